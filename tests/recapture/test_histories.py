@@ -75,7 +75,6 @@ def test_the_m_array_by_hand_and_its_round_trip():
         ("101 1 0;", {"groups": ["a", "b", "c"]}, "named 3 group"),
         ("ch\n101\n0110\n011", {}, "Line 3 has a history of 4"),
         ("ch\n101\n11\n1", {}, "n_occasions=3"),
-        ("ch,sex\n101,F\n011,", {"groups": "sex"}, "Line 3 has no value of 'sex'"),
         ("ch,sex\n101,F", {"groups": "age"}, "'age'"),
         ("t1,t2,t3\n1,0,1\n0,1,2", {}, "Line 3 .* '2' in the column 't3'"),
         ("t1,t2,t3\n1,0,1\n0,,1", {}, "Line 3 .* nothing in the column 't2'"),

@@ -12,6 +12,7 @@ from demog.errors import DataError
 from demog.recapture.data.marks import Place
 
 _MOST_LEVELS_LISTED = 8
+_UNKNOWN = "unknown"
 
 
 def as_table(covariates: Any, n_rows: int, index: Any = None) -> pd.DataFrame:
@@ -49,7 +50,7 @@ def in_row_order(values: Any, index: Any, name: str) -> Any:
 
 
 def typed(
-    table: pd.DataFrame, groups: str | Sequence[str] | None, place: Place
+    table: pd.DataFrame, groups: str | Sequence[str] | None
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Each column as floats or as a factor of text, and the names of those that make groups."""
     if groups is None:
@@ -58,9 +59,20 @@ def typed(
     table = table.reset_index(drop=True)
     for name in names:
         _check_known(table, name)
-        check_complete(table, name, place)
     columns = {name: _typed(column, name in names) for name, column in table.items()}
+    columns |= {name: _with_unknown(columns[name]) for name in names}
     return pd.DataFrame(columns, index=table.index), names
+
+
+def unknown_notes(table: pd.DataFrame, groups: Sequence[str], counts: Ints) -> list[str]:
+    """A note on each grouping factor that has the level "unknown"."""
+    return [
+        f"{size:,} animal(s) of unknown {name} form the group 'unknown'. If {name} is learnt more "
+        "often for animals that live long or are seen often, survival comes out too low in that "
+        "group, and too high in the others."
+        for name in groups
+        if (size := counts[table[name] == _UNKNOWN].sum())
+    ]
 
 
 def strata(table: pd.DataFrame, names: Sequence[str]) -> Ints:
@@ -84,9 +96,11 @@ def check_complete(table: pd.DataFrame, name: str, place: Place) -> None:
     column = table[name]
     blank = column.isna() if column.dtype != float else ~np.isfinite(column)
     if (rows := np.flatnonzero(blank)).size:
+        cure = "Fill it in, or remove those animals."
+        if is_factor(column):
+            cure = f"Group by it, with .grouped({name!r}), and they form the level 'unknown'."
         raise DataError(
-            f"{place(rows[0])} has no value of {name!r} ({rows.size:,} row(s) in all). Fill it "
-            "in, if need be with a level such as 'unknown', or remove those animals."
+            f"{place(rows[0])} has no value of {name!r} ({rows.size:,} row(s) in all). {cure}"
         )
 
 
@@ -139,6 +153,15 @@ def _typed(column: pd.Series, is_group: bool) -> pd.Series:
             column = column.map(_text, na_action="ignore")
         column = column.astype("category")
     return column.cat.remove_unused_categories().cat.rename_categories(_text)
+
+
+def _with_unknown(factor: pd.Series) -> pd.Series:
+    """Blanks become a level, which comes last so that a formula does not compare with it."""
+    levels = [level for level in factor.cat.categories if level.strip()]
+    if factor.isin(levels).all():
+        return factor
+    known = [level for level in levels if level != _UNKNOWN]
+    return factor.cat.set_categories([*known, _UNKNOWN]).fillna(_UNKNOWN)
 
 
 def _text(level: Any) -> str:

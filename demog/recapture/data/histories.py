@@ -1,7 +1,7 @@
 """Who was seen when."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ from demog.core.summary import Result, Summary
 from demog.errors import DataError
 from demog.recapture.data import marks
 from demog.recapture.data.carcasses import with_deaths
-from demog.recapture.data.covariates import as_table, matching
+from demog.recapture.data.covariates import as_table, matching, unknown_notes
 from demog.recapture.data.inp_writer import inp_text
 from demog.recapture.data.marray import MArray
 from demog.recapture.data.rows import HistoryRows
@@ -37,7 +37,8 @@ class Histories(HistoryRows, Result):
             that they were lost on their last capture, and not released.
         covariates: A dict or DataFrame with a value for each row. Text makes a factor.
         groups: The covariate, or covariates, that divide the animals into groups, as MARK's
-            groups do. By default, the one called ``group``, if there is one.
+            groups do. By default, the one called ``group``, if there is one. Animals without a
+            value form the level ``"unknown"``.
         intervals: The time from each occasion, or primary period, to the next (by default 1).
             Survival is per unit of this time. MARK's zeros between secondary occasions also work.
         secondaries: The number of occasions in each primary period of a robust design.
@@ -153,7 +154,7 @@ class Histories(HistoryRows, Result):
             counts=np.concatenate([part.signed_counts for part in parts]),
             covariates=table,
             groups=("group", *parts[0].groups),
-            notes=list(dict.fromkeys(note for part in parts for note in part.notes)),
+            notes=list(dict.fromkeys(note for p in parts for note in p.lasting(p.notes))),
             _place=marks.row_number,
         )
         return carried(joined, None)  # no longer the reading of one file
@@ -202,6 +203,14 @@ class Histories(HistoryRows, Result):
             codes, self.counts, self.lost, dead, states, periods, self.occasions, ax
         )
 
+    def lasting(self, notes: Sequence[str]) -> list[str]:
+        """These notes, but for those that a copy makes anew from its own animals.
+
+        :meta private:
+        """
+        counted = unknown_notes(self.covariate_table, self.groups, self.counts)
+        return [note for note in notes if note not in counted]
+
     def changed(self, rows: Any = None, **changes: Any) -> "Histories":
         """A copy with other rows of marks or of symbols, or other arguments of the constructor.
 
@@ -223,6 +232,7 @@ class Histories(HistoryRows, Result):
             "_place": self.place,
         }
         settings |= changes
+        settings["notes"] = self.lasting(settings["notes"])
         if rows.dtype != object:
             dots = rows == marks.MISSED
             rows = np.where(dots, np.nan, rows) if dots.any() else rows == 1

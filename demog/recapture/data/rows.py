@@ -9,7 +9,7 @@ import pandas as pd
 from demog.core.arrays import Bools, Floats, Ints
 from demog.errors import DataError
 from demog.recapture.data import carcasses, marks
-from demog.recapture.data.covariates import as_table, in_row_order, strata, typed
+from demog.recapture.data.covariates import as_table, in_row_order, strata, typed, unknown_notes
 from demog.recapture.data.occasions import make_schedule, secondary_sizes
 from demog.recapture.data.states import as_symbols, parse_states, spelled
 
@@ -76,7 +76,9 @@ class HistoryRows:
         self.marks.flags.writeable = self.signed_counts.flags.writeable = False
         self.place: marks.Place = marks.KeptPlaces(_place, keep)
         table = as_table(covariates, len(rows), index).iloc[keep]
-        self.covariate_table, self.groups = typed(table, groups, self.place)
+        self.covariate_table, self.groups = typed(table, groups)
+        unknown = unknown_notes(self.covariate_table, self.groups, self.counts)
+        self.notes += tuple(note for note in unknown if note not in self.notes)
         if codes is not None and has_states:
             self._codes = np.nan_to_num(codes[keep]).astype(np.int8)
         if after is not None:

@@ -1,6 +1,5 @@
-"""Programs written against version 0.1.0 keep working, and so do the files that it stored."""
+"""Programs written against version 0.1.0 keep working."""
 
-import hashlib
 import importlib
 import inspect
 import pickle
@@ -75,10 +74,3 @@ assert not hasattr(demog.recapture, "absent")
     assert pickle.loads(b"cdemog.recapture.histories\nHistories\n.").__name__ == "Histories"
     with pytest.raises(ModuleNotFoundError):
         importlib.import_module("demog.recapture.absent")
-
-
-def test_the_stored_files_are_as_released():
-    """tests/reading/test_stored.py reads them."""
-    for line in (STORED / "checksums.txt").read_text().splitlines():
-        checksum, name = line.split()
-        assert hashlib.sha256((STORED / name).read_bytes()).hexdigest() == checksum

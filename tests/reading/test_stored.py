@@ -7,7 +7,7 @@ import demog
 from tests.reading.files import opened
 from tests.support import ROOT
 
-STORED = ROOT / "tests/released"
+STORED = ROOT / "tests/released/0.1.0"
 
 
 def rows(histories):

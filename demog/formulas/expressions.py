@@ -3,7 +3,7 @@
 import ast
 import operator
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import reduce
 from itertools import pairwise
@@ -60,12 +60,20 @@ class Expressions:
     def __init__(self, formula: Formula, grid: Population) -> None:
         self.formula, self._grid = formula, grid
 
-    def __call__(self, frame: pd.DataFrame) -> dict[str, Any]:
-        """By label: a Series, or formulaic's values for C() and for the columns of a curve."""
+    def __call__(
+        self, frame: pd.DataFrame, origins: Mapping[str, Mapping[str, float]] | None = None
+    ) -> dict[str, Any]:
+        """By label: a Series, or formulaic's values for C() and for the columns of a curve.
+
+        `origins` has, for some labels, the values from which to measure their variables.
+        """
         with self.explained():
-            values = {
-                label: self._value(tree, frame) for label, tree in self.formula.expressions.items()
-            }
+            values = {}
+            for label, tree in self.formula.expressions.items():
+                moved = frame.copy(deep=False)
+                for name, origin in (origins or {}).get(label, {}).items():
+                    moved[name] = frame[name] - origin
+                values[label] = self._value(tree, moved)
             return {
                 label: value
                 if hasattr(value, "__wrapped__") or np.ndim(value) > 1

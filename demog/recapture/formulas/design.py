@@ -15,16 +15,13 @@ import pandas as pd
 from demog.core.arrays import Bools, Floats, joint_codes, one_of_each
 from demog.core.cells import is_level
 from demog.errors import DataError
+from demog.formulas.basis import MOST_DENSE, Basis, dense
 from demog.formulas.expressions import Expressions
 from demog.formulas.formula import Formula
-from demog.formulas.width import check_columns, least_rank
+from demog.formulas.width import least_rank
 from demog.recapture.formulas.labels import Selector
 from demog.recapture.formulas.links import EDGE
 from demog.recapture.formulas.pim import TRENDS, CovariatePatterns, Pim
-
-_MOST_DENSE = 200_000
-#: A column is redundant if the earlier ones leave less than this share of its sum of squares.
-_REDUNDANT = 1e-12
 
 
 @dataclass(eq=False, repr=False)
@@ -47,12 +44,11 @@ class Layout:
         self.cells = {n: own.cells(self.variables, self.units) for n, own in self.grids.items()}
         self._columns = _stacked([cells.columns for cells in self.cells.values()])
         self._n_cells = sum(cells.size for cells in self.cells.values())
-        self._expressions = Expressions(self.formula, grid)
 
     def fewest_coefficients(self) -> int:
         """A lower bound, found without building the design."""
         frame = self._free_cells(self._columns, self._n_cells)[0]
-        return least_rank(self.formula, self._expressions, frame)
+        return least_rank(self.formula, Expressions(self.formula, self._grid), frame)
 
     @np.errstate(divide="ignore")
     def _free_cells(self, columns: dict[str, Any], size: int) -> tuple[pd.DataFrame, Bools, Floats]:
@@ -95,10 +91,11 @@ class Design(Layout):
         super().__post_init__()
         for selector in self._selectors:
             selector.check(self._columns, self._n_cells)
-        self._spec: Any = None
-        matrix, offset = self._matrix(self._columns, self._n_cells)
-        #: Columns: the coefficients' change for a step in each coordinate.
-        self.basis, self.kept, self._null = _orthogonal_basis(matrix)
+        frame, free, offset = self._free_cells(self._columns, self._n_cells)
+        self._terms = Basis(self.formula, self._grid, frame) if free.any() else None
+        matrix = _among_fixed(self._terms.matrix if self._terms else np.zeros((0, 0)), free)
+        #: Columns: the change in the weights of `matrix` for a step in each coordinate.
+        self.basis = self._terms.steps if self._terms else np.zeros((0, 0))
         self.size = self.basis.shape[1]
         for tie in self.equal:
             self._check_tie(tie, matrix, offset)
@@ -111,14 +108,18 @@ class Design(Layout):
 
     @property
     def column_names(self) -> list[str]:
-        """The names of the coefficients that are kept."""
-        return [self._spec.column_names[i] for i in self.kept]
+        """The names of the coefficients."""
+        return self._terms.names if self._terms else []
+
+    @property
+    def coefficients(self) -> Floats:
+        """Each coefficient's weights on the coordinates."""
+        return self._terms.coefficients if self._terms else self.basis
 
     @property
     def idle_terms(self) -> list[str]:
         """Terms that the others, or the data, make redundant."""
-        spans = self._spec.term_indices.items() if self._spec else ()
-        return [str(term) for term, span in spans if not set(span) & set(self.kept)]
+        return self._terms.idle_terms if self._terms else []
 
     def logits(self, parameter: str, coordinates: Floats) -> Floats:
         """(batch, coordinates) → (batch, classes × states, slots, units)."""
@@ -142,7 +143,7 @@ class Design(Layout):
         """For each class, state and slot: the units' columns that are not 0, and their basis."""
         matrix, size = self._maps[parameter][0], self.units.size
         for start in range(0, matrix.shape[0], size):
-            block = _dense(matrix[start : start + size])
+            block = dense(matrix[start : start + size])
             used = block.any(axis=0)
             yield block[:, used], self.basis[used]
 
@@ -155,7 +156,7 @@ class Design(Layout):
             linear = self._grid.link.from_logits(logits[name])
             wanted = np.broadcast_to(linear, batch + cells.places.shape)
             pulled = pulled + wanted.reshape(*batch, -1) @ matrix
-            squares += _dense(matrix.T @ matrix)
+            squares += dense(matrix.T @ matrix)
         return np.linalg.solve(self.basis.T @ squares @ self.basis, (pulled @ self.basis).T).T
 
     def own_rows(self, parameter: str) -> tuple[Floats, Floats, Bools]:
@@ -164,19 +165,14 @@ class Design(Layout):
 
     def rows(self, columns: dict[str, Any], size: int) -> tuple[Floats, Floats, Bools]:
         """The weights and offset of any cells' linear values, and which the design cannot give."""
-        return self._in_coordinates(*self._matrix(columns, size))
+        frame, free, offset = self._free_cells(columns, size)
+        if not (self._terms and free.any()):
+            return np.zeros((size, self.size)), offset, free
+        return self._in_coordinates(_among_fixed(self._terms.rows(frame), free), offset)
 
     def _in_coordinates(self, matrix: Any, offset: Floats) -> tuple[Floats, Floats, Bools]:
-        outside = np.abs(matrix @ self._null) > 1e-6 * (1 + abs(matrix) @ np.abs(self._null))
-        return matrix @ self.basis, offset, outside.any(axis=1)
-
-    def _matrix(self, columns: dict[str, Any], size: int) -> tuple[Any, Floats]:
-        """A row for each cell. A fixed cell has zeros there, and its value in the offset."""
-        frame, free, offset = self._free_cells(columns, size)
-        if not free.any():
-            return np.zeros((size, len(self._spec.column_names) if self._spec else 0)), offset
-        index = np.where(free, np.cumsum(free) - 1, -1)
-        return _spread(self._evaluate(frame), offset, index)[0], offset
+        outside = self._terms.is_outside(matrix) if self._terms else np.zeros(len(offset), bool)
+        return matrix @ self.basis, offset, outside
 
     def _check_tie(self, tie: Selector, matrix: Any, offset: Floats) -> None:
         joined = [name for name, levels in tie.levels.items() if len(levels) > 1]
@@ -197,25 +193,6 @@ class Design(Layout):
                 "be equal in one selection, and fix either all of them or none."
             )
 
-    def _evaluate(self, frame: pd.DataFrame) -> Any:
-        from formulaic import ModelSpec
-
-        factors, spec = self._expressions(frame), self._spec
-        if spec is None:
-            is_small = len(frame) * check_columns(self.formula, factors) < _MOST_DENSE
-            output = "numpy" if is_small else "sparse"
-            spec = ModelSpec(self.formula.terms, output=output, na_action="ignore")
-        with self._expressions.explained():
-            result = spec.get_model_matrix(frame[[]], context=factors)
-            matrix = result.__wrapped__.astype(float)
-        self._spec = result.model_spec
-        if not np.isfinite(matrix.sum()):
-            raise self.formula.error(
-                "gives values that are not finite. Look for a log of 0, or a covariate that is "
-                "scaled but never varies."
-            )
-        return matrix if isinstance(matrix, np.ndarray) else matrix.tocsr()
-
 
 def _stacked(parts: list[dict[str, Any]]) -> dict[str, Any]:
     if len(parts) == 1:
@@ -223,8 +200,9 @@ def _stacked(parts: list[dict[str, Any]]) -> dict[str, Any]:
     return {name: pd.concat([pd.Series(p[name]) for p in parts]).values for name in parts[0]}
 
 
-def _dense(matrix: Any) -> Floats:
-    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+def _among_fixed(matrix: Any, free: Bools) -> Any:
+    """A row for each cell, from those of the free cells. A fixed cell has zeros."""
+    return _spread(matrix, np.zeros(matrix.shape[0]), np.where(free, np.cumsum(free) - 1, -1))[0]
 
 
 def _spread(matrix: Any, offset: Floats, index: Any) -> tuple[Any, Floats]:
@@ -233,29 +211,8 @@ def _spread(matrix: Any, offset: Floats, index: Any) -> tuple[Any, Floats]:
 
     blank = np.zeros((1, matrix.shape[1]))
     padded: Any
-    if len(index) * matrix.shape[1] < _MOST_DENSE:
-        padded = np.vstack([_dense(matrix), blank])
+    if len(index) * matrix.shape[1] < MOST_DENSE:
+        padded = np.vstack([dense(matrix), blank])
     else:
         padded = sparse.vstack([sparse.csr_array(matrix), sparse.csr_array(blank)], format="csr")
     return padded[index], np.append(offset, -EDGE)[index]
-
-
-def _orthogonal_basis(matrix: Any) -> tuple[Floats, list[int], Floats]:
-    """Gram–Schmidt: the basis, the columns that it keeps, and the combinations that are 0."""
-    gram = _dense(matrix.T @ matrix)
-    vectors = np.eye(len(gram))
-    # The vectors that are kept, and their products with `gram`. None reaches past its own column.
-    basis, duals = np.zeros((2, min(matrix.shape), len(gram)))
-    kept: list[int] = []
-    reach = []
-    for i in np.flatnonzero(gram.diagonal()).tolist():
-        vector, earlier = vectors[i, : i + 1], np.s_[: len(kept), : i + 1]
-        for _ in range(2):  # a second pass removes the rounding error of the first
-            vector -= duals[earlier] @ vector @ basis[earlier]
-        column = matrix @ vectors[i]
-        if (left := column @ column) > _REDUNDANT * gram[i, i] and len(kept) < len(basis):
-            basis[len(kept)] = vectors[i] / np.sqrt(left)
-            duals[len(kept)] = column @ matrix / np.sqrt(left)
-            kept.append(i)
-            reach.append(np.abs(column).max())
-    return vectors[kept].T / reach, kept, np.delete(vectors, kept, axis=0).T

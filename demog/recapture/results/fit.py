@@ -219,7 +219,7 @@ class RecaptureFit(Estimates):
         weights = np.eye(model.size)
         for design, span in model.spans.items():
             names += [f"{design.formula.parameter}: {name}" for name in design.column_names]
-            weights[span, span] = design.basis[design.kept]
+            weights[span, span] = design.coefficients
         if len(model.counted):
             count = next(part for part in self.main_parts if part.floor is not None)
             names += replace(count, parameter="f0").names()

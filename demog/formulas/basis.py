@@ -1,0 +1,162 @@
+"""A formula's columns, and orthogonal coordinates that no covariate's origin or unit affects."""
+
+import ast
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from demog.core.arrays import Bools, Floats
+from demog.formulas.expressions import Expressions, Population
+from demog.formulas.formula import Formula
+from demog.formulas.origins import far_from_zero, find_origins
+from demog.formulas.width import check_columns
+
+MOST_DENSE = 200_000
+#: What the earlier columns leave of one, as a share of all that cancelled. Below the first it is
+#: rounding error, below the second too blurred to fit, and below the third worth computing once.
+_REDUNDANT, _BLURRED, _DELICATE = 1e-14, 1e-11, 1e-4
+#: Data are often rounded to this share, so that proportions do not quite add up to 1.
+_ROUNDED = 1e-6
+#: Past this condition number, the coefficients of the raw columns would have under four digits.
+_WORST_CONDITION = 1e12
+
+
+class Basis:
+    """The design matrix of a formula on the rows of a `frame`, in a form that keeps its digits.
+
+    The linear predictor is ``matrix @ (steps @ coordinates)``. The columns of ``matrix @ steps``
+    are orthogonal, and each reaches ±1. If the formula has an intercept, the first is all 1.
+
+    Attributes:
+        matrix: Columns that span what the formula's do. It is sparse if it is large.
+        steps: (columns, coordinates).
+        coefficients: (kept columns, coordinates): from coordinates to the formula's coefficients.
+        names: Those of the coefficients.
+        redundant: The names of the columns that follow from earlier ones, and have no coefficient.
+        idle_terms: The terms that have no other columns.
+    """
+
+    def __init__(self, formula: Formula, population: Population, frame: pd.DataFrame) -> None:
+        from formulaic import ModelSpec
+
+        self._expressions = Expressions(formula, population)
+        factors = self._expressions(frame)
+        is_small = len(frame) * check_columns(formula, factors) < MOST_DENSE
+        output = "numpy" if is_small else "sparse"
+        self._spec: Any = ModelSpec(formula.terms, output=output, na_action="ignore")
+        raw = self._encoded(frame, factors)
+        self._origins = find_origins(formula, frame)
+        centred = self._centred(frame) if self._origins else raw
+
+        self._change = np.diag(1 / _reach(centred))
+        vectors, left = _orthogonalise(_times(centred, self._change), self._tolerances(frame))
+        names, kept = np.array(self._spec.column_names), left > 0
+        if (blurred := kept & (left < _BLURRED)).any():
+            raise formula.error(
+                f"has {names[blurred][0]}, which differs from a sum of the terms before it by "
+                "little more than rounding error. Drop it if it repeats them. Otherwise measure "
+                "its covariate from a value near the middle, or use poly() for a curve."
+            )
+        # A delicate column is replaced by what is left of it, so that a fit never cancels it again.
+        sharper = np.where(kept & (left < _DELICATE), vectors, np.eye(len(left)))
+        self._change, vectors = self._change @ sharper, np.linalg.solve(sharper, vectors)
+        self.matrix = _times(centred, self._change)
+        self.steps = vectors[:, kept] / [abs(self.matrix @ v).max() for v in vectors.T[kept]]
+        self._null = vectors[:, ~kept]
+
+        self.names: list[str] = names[kept].tolist()
+        self.redundant: list[str] = names[~kept].tolist()
+        spans = self._spec.term_indices.items()
+        self.idle_terms = [str(term) for term, span in spans if not kept[span].any()]
+        self.coefficients = (self._change @ self.steps)[kept]
+        if self._origins:
+            self._restore_origins(raw[:, kept])
+
+    def rows(self, frame: pd.DataFrame) -> Any:
+        """As `matrix`, for any values of the variables."""
+        return _times(self._centred(frame), self._change)
+
+    def is_outside(self, rows: Any) -> Bools:
+        """Which of these `rows` depend on a redundant column, and so cannot be estimated."""
+        beyond = np.abs(rows @ self._null) > 1e-6 * (1 + abs(rows) @ np.abs(self._null))
+        return np.asarray(beyond.any(axis=1))
+
+    def _centred(self, frame: pd.DataFrame) -> Any:
+        return self._encoded(frame, self._expressions(frame, self._origins))
+
+    def _encoded(self, frame: pd.DataFrame, factors: dict[str, Any]) -> Any:
+        with self._expressions.explained():
+            result = self._spec.get_model_matrix(frame[[]], context=factors)
+            matrix = result.__wrapped__.astype(float)
+        self._spec = result.model_spec
+        if not np.isfinite(matrix.sum()):
+            raise self._expressions.formula.error(
+                "gives values that are not finite. Look for a log of 0, or a covariate that is "
+                "scaled but never varies."
+            )
+        return matrix if isinstance(matrix, np.ndarray) else matrix.tocsr()
+
+    def _tolerances(self, frame: pd.DataFrame) -> Floats:
+        """For each column, the share below which what is left of it is only rounding error."""
+        formula, far = self._expressions.formula, far_from_zero(frame)
+        # To measure a covariate from its middle magnifies the error in its last digit.
+        least = _REDUNDANT * max((ranges for _, ranges in far.values()), default=1)
+        tolerances = np.full(len(self._spec.column_names), min(least, _ROUNDED))
+        plain = {label for label, tree in formula.expressions.items() if isinstance(tree, ast.Name)}
+        for term, labels in zip(formula.terms, formula.term_factors, strict=True):
+            if set(labels) <= plain - far.keys():
+                tolerances[self._spec.term_indices[term]] = _ROUNDED
+        return tolerances
+
+    def _restore_origins(self, raw: Any) -> None:
+        """Makes the coefficients those of the raw columns, or else names the origins they have."""
+        squares = np.diag(self.steps.T @ dense(self.matrix.T @ self.matrix) @ self.steps)
+        reach = _reach(raw)
+        in_coordinates = self.steps.T @ dense(self.matrix.T @ raw) / squares[:, None] / reach
+        if np.linalg.cond(in_coordinates) < _WORST_CONDITION:
+            self.coefficients = np.linalg.inv(in_coordinates) / reach[:, None]
+            return
+        origins = {name: value for own in self._origins.values() for name, value in own.items()}
+        moved = ", ".join(f"{name} from {value:.15g}" for name, value in origins.items())
+        self.names = [f"{name} ({moved})" for name in self.names]
+
+
+def dense(matrix: Any) -> Floats:
+    """An array, whether or not the matrix is sparse."""
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def _times(matrix: Any, change: Floats) -> Any:
+    """A product that leaves a sparse matrix sparse."""
+    from scipy.sparse import csr_array
+
+    return matrix @ (change if isinstance(matrix, np.ndarray) else csr_array(change))
+
+
+def _reach(matrix: Any) -> Floats:
+    """About the size of each column. To divide by a power of 2 rounds nothing."""
+    return np.asarray(np.ldexp(1.0, np.frexp(dense(abs(matrix).max(axis=0)).ravel())[1]))
+
+
+def _orthogonalise(matrix: Any, tolerances: Floats) -> tuple[Floats, Floats]:
+    """Gram–Schmidt: the combinations that leave what is new in each column, and its share or 0."""
+    transposed = matrix.T
+    gram = dense(transposed @ matrix)
+    vectors, left, norms = np.eye(len(gram)), np.zeros(len(gram)), np.sqrt(gram.diagonal())
+    # The combinations so far that give orthonormal columns. None reaches past its own column.
+    units, count = np.zeros((min(matrix.shape), len(gram))), 0
+    for i in np.flatnonzero(norms).tolist():
+        vector, earlier, overlap = vectors[i], units[:count, :i], gram[i]
+        for _ in range(3):  # each pass removes the rounding error of the last
+            vector[:i] -= earlier @ overlap[:i] @ earlier
+            column = matrix @ vector
+            size = np.linalg.norm(column)
+            share = size / (np.abs(vector) @ norms)
+            if not tolerances[i] < share < 0.01:
+                break
+            overlap = transposed @ column
+        if share > tolerances[i] and count < len(units):
+            units[count], left[i] = vector / size, share
+            count += 1
+    return vectors.T, left

@@ -1,6 +1,7 @@
-"""Files that R saved. saved/make_r_files.R shows what is in them."""
+"""Files that R saved. The scripts in saved/ show what is in them."""
 
 import gzip
+import time
 
 import pytest
 
@@ -10,6 +11,7 @@ from tests.reading.files import SAVED, opened, sheets_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::demog.DataWarning")
 WORKSPACE = SAVED / "workspace.RData"
+LAYOUTS = SAVED / "layouts.RData"
 
 
 def columns(frame):
@@ -69,6 +71,27 @@ def test_a_matrix_gives_histories():
     histories = demog.read_histories(WORKSPACE, sheet="seen")
     assert histories.to_frame()["ch"].tolist() == ["110", "011", "101"]
     assert list(histories.occasions) == [2001, 2002, 2003]
+
+
+@pytest.mark.parametrize("sheet", ["years", "one_trap", "two_traps"])
+def test_numbers_as_names_and_arrays_give_histories(sheet):
+    histories = demog.read_histories(LAYOUTS, sheet=sheet)
+    assert histories.to_frame()["ch"].tolist() == ["110", "011", "101"]
+    assert histories.occasions[0] == (2001 if sheet == "years" else 1)
+
+
+def test_a_posixlt_column_gives_its_days():
+    assert columns(sheets_of(LAYOUTS, "log")["log"])["date"] == ["1969-12-31", "", "2004-07-31"]
+
+
+def test_a_clock_that_starts_in_1970_reads_earlier_times(monkeypatch):
+    def as_on_windows(seconds):
+        if seconds < 0:
+            raise OSError(22, "Invalid argument")
+        return time.gmtime(seconds)
+
+    monkeypatch.setattr(time, "localtime", as_on_windows)
+    assert columns(sheets_of(LAYOUTS, "early")["early"])["date"] == ["1965-07-01", "2004-07-01"]
 
 
 def test_a_list_of_frames_needs_a_choice():

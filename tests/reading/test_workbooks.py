@@ -229,3 +229,10 @@ def test_what_cannot_be_read_is_named(read, message):
 def test_text_is_text_whatever_its_name(tmp_path):
     (tmp_path / "ages.xls").write_text("age\n<1\n2\n")
     assert demog.read_ages(tmp_path / "ages.xls").tolist() == [1, 0, 1]
+
+
+def test_escapes_in_xlsx_are_read_as_their_letters():
+    written = ["In_x00EA_s", "Z_x00e9_", "_x005F_x00EA_", "_xD83D__xDC2C_"]
+    content = workbook(log=[["id", "year"], *([name, 2001] for name in written), ["Inês", 2002]])
+    names = demog.read_sightings(opened(content)).covariates["id"].tolist()
+    assert names == ["Inês", "Zé", "_x00EA_", "\N{DOLPHIN}"]

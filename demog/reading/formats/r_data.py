@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import time
 import zoneinfo
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from demog.reading.formats.source import Source, check_size, decode
 R_MARK = re.compile(rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|A\r?\n[23](\r?\n\d{6}){2}|B\n[\2\3]\0\0\0")
 _VECTORS = ("LGL", "INT", "REAL", "STR")
 _DAY = 86_400
+_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class _Object:
 
     def items(self) -> Iterator[tuple[str, "_Object"]]:
         names = self.listed("names") or [""] * len(self.node.value)
-        return zip((name or "" for name in names), map(self.child, self.node.value), strict=True)
+        return zip(map(_label, names), map(self.child, self.node.value), strict=True)
 
     def string(self, node: Any) -> str | None:
         if node.value is None:
@@ -97,7 +99,8 @@ def _parsed(content: bytes, name: str) -> _Object:
 
 def _tables(title: str, part: _Object) -> Iterator[tuple[str, _Object]]:
     classes = part.listed("class")
-    if "data.frame" in classes or (part.kind in _VECTORS and len(part.listed("dim")) < 3):
+    is_flat = np.prod(part.listed("dim")[2:]) == 1 or "capthist" in classes
+    if "data.frame" in classes or (part.kind in _VECTORS and is_flat):
         yield title, part
     elif part.kind == "VEC" and not {"lm", "POSIXlt"} & set(classes):
         for i, (key, item) in enumerate(part.items(), 1):
@@ -144,12 +147,18 @@ def _columns(header: str, part: _Object, notes: list[str]) -> Iterator[tuple[str
     if "data.frame" in part.listed("class"):
         for key, item in part.items():
             yield from _columns(prefix + key, item, notes)
-    elif part.kind not in _VECTORS or len(shape) > 2:
+    elif "POSIXlt" in part.listed("class"):
+        yield header, _clock_dates(part)
+    elif part.kind not in _VECTORS or (header and len(shape) > 2):
         notes.append(f"Left out the column {header!r}, which does not hold plain values.")
-    elif len(shape) == 2:
+    elif len(shape) > 1:
         names = _dimnames(part)[1][1] if _dimnames(part) else None
         keys = [*map(_label, names.values())] if names else []
-        for i, values in enumerate(_values(header, part, notes).reshape(shape[1], shape[0])):
+        layers = _values(header, part, notes).reshape(np.prod(shape[2:], dtype=int), *shape[1::-1])
+        if len(layers) > 1:  # secr writes a loss on capture as a negative number
+            notes.append(f"Pooled {len(layers):,} detectors: an animal is seen or not seen.")
+            layers = np.where((layers < 0).any(axis=0), -1, (layers > 0).any(axis=0))[None]
+        for i, values in enumerate(layers[0]):
             key = keys[i] if keys else str(i + 1) if header else ""
             yield (header if header and shape[1] == 1 else prefix + key), values
     else:
@@ -181,6 +190,29 @@ def _values(header: str, part: _Object, notes: list[str]) -> Any:
     return dates
 
 
+def _clock_dates(part: _Object) -> Any:
+    """A POSIXlt counts its years from 1900, and its months from 0."""
+    fields = dict(part.items())
+    parts = np.broadcast_arrays(
+        *(fields[k].values().astype(float) for k in ("year", "mon", "mday"))
+    )
+    return [
+        None if np.isnan(day) else f"{year + 1900:.0f}-{month + 1:02.0f}-{day:02.0f}"
+        for year, month, day in zip(*parts, strict=True)
+    ]
+
+
+def _offset(seconds: float, zone: zoneinfo.ZoneInfo | None) -> float:
+    """How far the clocks of a zone, or of this computer, were ahead of UTC."""
+    if zone is not None:
+        moment = _EPOCH + datetime.timedelta(seconds=seconds)
+        return (moment.astimezone(zone).utcoffset() or datetime.timedelta()).total_seconds()
+    try:
+        return time.localtime(seconds).tm_gmtoff
+    except OSError:  # Windows knows no time before 1970, so take the same season in that year
+        return time.localtime(seconds % (365.25 * _DAY)).tm_gmtoff
+
+
 def _local_days(seconds: Any, zone_name: str, header: str, notes: list[str]) -> Any:
     """Days since 1970, by the clocks of the column's time zone."""
     distinct, places = np.unique(seconds, return_inverse=True)
@@ -188,10 +220,7 @@ def _local_days(seconds: Any, zone_name: str, header: str, notes: list[str]) -> 
         zone = zoneinfo.ZoneInfo(zone_name)
     except (KeyError, ValueError, OSError):
         zone = None
-    epoch = datetime.datetime.fromtimestamp(0, datetime.UTC)
-    moments = (epoch + datetime.timedelta(seconds=float(s)) for s in distinct)
-    offsets = [(m.astimezone(zone).utcoffset() or epoch - epoch).total_seconds() for m in moments]
-    local = distinct + offsets
+    local = distinct + [_offset(moment, zone) for moment in distinct.tolist()]
     if zone is None and (local % _DAY).any():
         # Midnight anywhere from Hawaii to New Zealand falls within one day, once shifted by this.
         shifted = distinct + 13.75 * 3600

@@ -101,8 +101,11 @@ def _rich_text(tag: Element) -> str:
 
 
 def _unescaped(text: str) -> str:
-    """Excel writes a control character, or an underscore that looks like one, as _x000D_."""
-    return re.sub("_x(00[01][0-9A-F]|005F)_", lambda code: chr(int(code[1], 16)), text)
+    """Any UTF-16 unit may be written as _x00EA_, and an underscore that looks so as _x005F_."""
+    if "_x" not in text:
+        return text
+    units = re.sub("_x([0-9A-Fa-f]{4})_", lambda code: chr(int(code[1], 16)), text)
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def _chunks(archive: ZipFile, part: str) -> Iterator[str]:

@@ -98,15 +98,17 @@ class Basis:
         return matrix if isinstance(matrix, np.ndarray) else matrix.tocsr()
 
     def _tolerances(self, frame: pd.DataFrame) -> Floats:
-        """For each column, the share below which what is left of it is only rounding error."""
+        """The share of each column that may be error in the data themselves."""
         formula, far = self._expressions.formula, far_from_zero(frame)
-        # To measure a covariate from its middle magnifies the error in its last digit.
-        least = _REDUNDANT * max((ranges for _, ranges in far.values()), default=1)
-        tolerances = np.full(len(self._spec.column_names), min(least, _ROUNDED))
         plain = {label for label, tree in formula.expressions.items() if isinstance(tree, ast.Name)}
+        # To measure a covariate from its middle magnifies the error in its last digit.
+        magnified = _REDUNDANT * max((ranges for _, ranges in far.values()), default=1)
+        tolerances = np.zeros(len(self._spec.column_names))
         for term, labels in zip(formula.terms, formula.term_factors, strict=True):
             if set(labels) <= plain - far.keys():
                 tolerances[self._spec.term_indices[term]] = _ROUNDED
+            elif self._origins.keys() & labels:
+                tolerances[self._spec.term_indices[term]] = min(magnified, _ROUNDED)
         return tolerances
 
     def _restore_origins(self, raw: Any) -> None:
@@ -153,10 +155,11 @@ def _orthogonalise(matrix: Any, tolerances: Floats) -> tuple[Floats, Floats]:
             column = matrix @ vector
             size = np.linalg.norm(column)
             share = size / (np.abs(vector) @ norms)
-            if not tolerances[i] < share < 0.01:
+            is_new = share > _REDUNDANT and size > tolerances[i] * norms[i]
+            if not is_new or share > 0.01:
                 break
             overlap = transposed @ column
-        if share > tolerances[i] and count < len(units):
+        if is_new and count < len(units):
             units[count], left[i] = vector / size, share
             count += 1
     return vectors.T, left

@@ -1,7 +1,7 @@
 """The errors that bad input raises, and the warning of a guess."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from demog.core.spelling import printable
@@ -50,19 +50,27 @@ class AmbiguousDataError(DataError):
         ...     demog.read_ages(pd.DataFrame({"age": [0, 1, 2, 5], "No.": [12, 13, 14, 15]}))
         ... except demog.AmbiguousDataError as doubt:
         ...     print([arguments for arguments, outcome in doubt.readings])
-        [{'count': 'No.'}, {'count': False}]
+        [{'count': False}, {'count': 'No.'}]
     """
 
     def __init__(self, problem: str, readings: Sequence[tuple[dict[str, Any], str]] = ()) -> None:
         super().__init__(problem, readings)
         self.problem = problem
-        #: Each way to read it: the arguments that choose it, and what it would give.
+        #: Each way to read it, with the likeliest first: the arguments that choose it, and
+        #: what it would give.
         self.readings = list(readings)
+
+    def _heading(self) -> str:
+        return self.problem
 
     def _message(self) -> str:
         lines = [
-            ", ".join(f"{name}={value!r}" for name, value in arguments.items())
-            + (f" gives {outcome}" if outcome else "")
+            as_arguments(arguments) + (f" gives {outcome}" if outcome else "")
             for arguments, outcome in self.readings
         ]
-        return "\n- ".join([self.problem, *lines])
+        return "\n- ".join([self._heading(), *lines])
+
+
+def as_arguments(arguments: Mapping[str, Any]) -> str:
+    """As they are written in a call."""
+    return ", ".join(f"{name}={value!r}" for name, value in arguments.items())

@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 from numbers import Real
 from typing import Any
@@ -22,6 +22,15 @@ UNKNOWN = frozenset(
     | {"unknown", "unk", "undetermined", "not aged", "indet", "desconocida", "desconocido"}
     | {"indeterminada", "indeterminado", "desconhecida", "desconhecido", "sin dato", "sin datos"}
 )
+#: Ways to say yes and no, as `plain` writes them, that mean nothing else in any column.
+YES = frozenset({"yes", "y", "true", "si", "sim", "verdadero", "verdadeiro"})
+NO = frozenset({"no", "n", "false", "falso", "nao"})
+#: Initials of yes and no. Alone, an F or an S can be a sex or a state.
+_INITIALS = (("t", "f"), ("v", "f"), ("s", "n"))
+DEAD = frozenset({"dead", "carcass", "found dead", "muerto", "muerta", "cadaver", "morto", "morta"})
+ALIVE = frozenset({"alive", "live", "living", "vivo", "viva"})
+#: What `yes_or_no` gives for a cell that says neither.
+UNREADABLE = -1
 #: Removes invisible marks, and narrows the full-width forms of East Asian keyboards.
 _TYPED: dict[int, int | None] = dict.fromkeys([*range(0x200B, 0x2010), 0x2060]) | {
     code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)
@@ -71,6 +80,24 @@ def is_unknown(text: str) -> bool:
     if text[-1:].isdigit():  # the usual case, and much faster
         return False
     return text.strip("-–—?. ") == "" or (plain(text) in UNKNOWN and any(map(str.isalpha, text)))
+
+
+def yes_or_no(text: str, initials: Collection[str] = ()) -> float:
+    """1 for yes or 1, 0 for no or 0, NaN if it is not known, and otherwise UNREADABLE."""
+    if is_unknown(text):
+        return np.nan
+    if (number := to_number(text)) in (0, 1):
+        return number
+    word = plain(text)
+    if word in YES | NO or word in initials:
+        return float(word not in NO | {"f"})
+    return UNREADABLE
+
+
+def initials_in(texts: Iterable[str]) -> tuple[str, ...]:
+    """For `yes_or_no`: T and F, V and F, or S and N, if these cells hold both and nothing else."""
+    words = {plain(text) for text in texts if not is_unknown(text)}
+    return next((pair for pair in _INITIALS if words == {*pair}), ())
 
 
 def to_number(text: str) -> float:

@@ -11,6 +11,8 @@ from demog.core.summary import Result, Summary
 from demog.errors import DataError, DataWarning
 
 _Read = TypeVar("_Read")
+#: A reason that is an argument's name, as it is said to a reader who writes no code.
+_SPOKEN = {"by where": "by the filter"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,7 +49,7 @@ class Reading(Result):
             heading += f", with {self.n_animals:,.10g} animal(s)"
         roles = pd.Series(self.roles, dtype=object).rename_axis("column").to_frame("role")
         rows = [
-            f"{count:,} row(s) not used, {why}: {self.places[why]}."
+            f"{count:,} row(s) not used, {_SPOKEN.get(why, why)}: {self.places[why]}."
             for why, count in self.left_out.items()
         ]
         return Summary(heading, roles, [*rows, *self.notes])

@@ -155,8 +155,8 @@ def test_a_question_shows_what_each_answer_gives():
     with pytest.raises(demog.AmbiguousDataError) as question:
         read("ages", "No.,Age|31,0|12,1|35,3")
     assert str(pickle.loads(pickle.dumps(question.value))).splitlines()[1:] == [
-        "- count='No.' gives 78 animals, aged 0 to 3",
         "- count=False gives 3 animals, aged 0 to 3",
+        "- count='No.' gives 78 animals, aged 0 to 3",
     ]
 
 

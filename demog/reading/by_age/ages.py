@@ -22,7 +22,7 @@ from demog.reading.by_age.age_cells import (
 )
 from demog.reading.tables import headers, tallies
 from demog.reading.tables.filters import filtered, with_filters
-from demog.reading.tables.identifiers import identifiers, repeated
+from demog.reading.tables.identifiers import identifiers, repeated, with_animal
 from demog.reading.tables.record import recorded
 from demog.reading.tables.roles import ask, settle
 from demog.reading.tables.table import Table
@@ -41,6 +41,7 @@ def read_ages(
     count: str | Sequence[str] | Literal[False] | None = None,
     where: Mapping[str, Any] | None = None,
     *,
+    animal: str | Literal[False] | None = None,
     unknown: Collection[Any] | Literal[False] = (),
     plus: str | None = None,
     unit: str | None = None,
@@ -60,6 +61,7 @@ def read_ages(
         age: The column of ages, if it is in doubt.
         count: The column of counts, or several to add up, or False if each row is one animal.
         where: The rows to keep, such as ``{"sex": "F"}`` or ``{"cause": ["net", "trawl"]}``.
+        animal: The column that names each row's animal, or False if there is none.
         unknown: More ways in which the file says that an age is not known, such as ``[-99]``.
             False says that there are none, so that 99 is an age.
         plus: What "5+" means, if it is in doubt: ``"open"`` for 5 or older, or ``"completed"``
@@ -79,7 +81,7 @@ def read_ages(
     """
     table = read_age_table(source, age, sheet, encoding, transposed)
     given: dict[str, Any] = {"age": age, "count": count, "where": where, "unknown": unknown}
-    given |= {"plus": plus, "unit": unit, "repeats": repeats}
+    given |= {"animal": animal, "plus": plus, "unit": unit, "repeats": repeats}
     result, table = settle(partial(_read, table), given, _describe, pd.Series.equals)
     return recorded(result, table, given | {"encoding": encoding}, result.sum())
 
@@ -107,7 +109,7 @@ def aged_rows(
     if counted:
         tallies.check_no_subtotals(table, where)
     else:
-        table, again = repeated(table, identifiers(table), repeats, ~np.isnan(ages.years))
+        table, again = repeated(table, identifiers(table), repeats, ages.years)
         table, ages = table.without(again, "that repeat an animal"), ages.at(~again)
     if is_called(name, headers.WEAK_AGE) and not (counted and 0 in ages.years):
         table = table.noted(f"Took {name!r} as the ages, in years.")
@@ -129,11 +131,12 @@ def age_keys(table: Table, name: str) -> tallies.Keys:
 
 
 def _read(
-    table: Table, age: Any, plus: str | None, **options: Any
+    table: Table, age: Any, animal: Any, plus: str | None, **options: Any
 ) -> tuple["pd.Series[Any]", Table]:
+    table = with_animal(table, animal)
     name = age_column(table, age)
     table, counted, ages = aged_rows(table, name, **options)
-    weights, notes = row_counts(table, counted, ages)
+    weights, notes = row_counts(table, counted)
     known = ~np.isnan(ages.years)
     if not weights[known].any():
         raise DataError(f"{table.name} has no animal with a known age in the column {name!r}.")
@@ -177,7 +180,7 @@ def _describe(counts: "pd.Series[Any]") -> str:
     return f"{counts.sum():,.10g} animals, aged {ages.min()} to {ages.max()}{plus}"
 
 
-def row_counts(table: Table, counted: list[str], ages: Ages) -> tuple[Floats, list[str]]:
+def row_counts(table: Table, counted: list[str]) -> tuple[Floats, list[str]]:
     """The animals in each row, and notes on them."""
     weights, notes = np.full(len(table), float(not counted)), []
     for name in counted:
@@ -191,14 +194,6 @@ def row_counts(table: Table, counted: list[str], ages: Ages) -> tuple[Floats, li
         table.refuse((counts < 0) | (counts > 1e12), name, "Give a number of animals.")
         weights += counts
         notes += [f"Took {blank.sum()} blank count(s) as 0."] if blank.any() else []
-    if (
-        counted
-        and np.isnan(ages.years[-1])
-        and len(table) > 2
-        and weights[-1] == weights[:-1].sum() > 0
-    ):
-        weights[-1] = 0
-        notes.append(f"Skipped {table.place(len(table) - 1).lower()} as a total.")
     return weights, notes
 
 

@@ -22,6 +22,7 @@ from demog.reading.by_age.ages import (
 )
 from demog.reading.tables import headers
 from demog.reading.tables.columns import as_column
+from demog.reading.tables.identifiers import with_animal
 from demog.reading.tables.record import recorded
 from demog.reading.tables.roles import ask, either, settle
 from demog.reading.tables.table import Table
@@ -47,6 +48,7 @@ def read_animals(
     age: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
     *,
+    animal: str | Literal[False] | None = None,
     count: str | Sequence[str] | Literal[False] | None = None,
     minimum: str | bool | None = None,
     unknown: Collection[Any] | Literal[False] = (),
@@ -87,20 +89,22 @@ def read_animals(
     )
     given: dict[str, Any] = {"age": age, "where": where, "count": count, "minimum": minimum}
     given |= {"unknown": unknown, "plus": plus, "spans": spans, "unit": unit, "repeats": repeats}
+    given["animal"] = animal
     result, table = settle(partial(_read, table), given, _describe, pd.DataFrame.equals)
     return recorded(result, table, given | {"encoding": encoding}, result["count"].sum())
 
 
 def _read(
-    table: Table, age: Any, minimum: Any, plus: Any, spans: Any, **options: Any
+    table: Table, age: Any, animal: Any, minimum: Any, plus: Any, spans: Any, **options: Any
 ) -> tuple[pd.DataFrame, Table]:
+    table = with_animal(table, animal)
     name, *upper = _age_columns(table, age)
     table = table.using("age", name).using("highest age", *upper)
     marks = _minimum_column(table, minimum)
     table = table.using("minimum age", marks).settled(minimum=marks or False)
     table, counted, ages = aged_rows(table, name, allow_spans=True, **options)
     parse = partial(parse_ages, unknown=options["unknown"], unit=options["unit"])
-    counts, notes = row_counts(table, counted, ages)
+    counts, notes = row_counts(table, counted)
     low, is_open = ages.years, ages.is_open & _plus_is_open(table, ages, counts, plus)
     # "<3" is the only exact form with an end, and stops short of it.
     high = np.fmax(low, ages.ends - 1e-6 * (ages.forms == "exact"))

@@ -22,6 +22,7 @@ from demog.reading.by_age.ages import age_keys, aged_rows
 from demog.reading.by_age.conditions import MATURITY, PREGNANCY, SAID_PREGNANT, STAGES, Condition
 from demog.reading.by_age.female_counts import from_counts, from_states, is_share, read_state
 from demog.reading.tables import headers, tallies
+from demog.reading.tables.identifiers import with_animal
 from demog.reading.tables.record import recorded
 from demog.reading.tables.roles import ask, choose, either, settle
 from demog.reading.tables.table import Table
@@ -33,6 +34,7 @@ def read_maturity(
     mature: str | None = None,
     where: Mapping[str, Any] | None = None,
     *,
+    animal: str | Literal[False] | None = None,
     pregnant: str | bool = False,
     total: str | None = None,
     count: str | Literal[False] | None = None,
@@ -78,6 +80,7 @@ def read_maturity(
         "where": where,
         "total": total,
         "count": count,
+        "animal": animal,
     }
     given |= {"states": states, "unknown": unknown, "unit": unit, "repeats": repeats}
     result, table = settle(partial(_read, table, condition), given, _describe, pd.DataFrame.equals)
@@ -88,11 +91,13 @@ def _read(
     table: Table,
     condition: Condition,
     age: Any,
+    animal: Any,
     total: Any,
     count: Any,
     states: Any,
     **options: Any,
 ) -> tuple[pd.DataFrame, Table]:
+    table = with_animal(table, animal)
     ages_in = age_column(table, age)
     table = table.using("age", ages_in)
     meanings = _meanings(states, options["unknown"])
@@ -129,9 +134,6 @@ def _read(
     notes, asked = [], "pregnancy" if condition is PREGNANCY else "maturity"
     if condition is PREGNANCY and other is not None and is_called(other, headers.MATURE):
         notes.append(f"{other!r} leaves out the immature, so the young will seem too fertile.")
-    if np.isnan(ages.years[-1]) and len(table) > 2 and (counts[-1] == counts[:-1].sum(0)).all():
-        counts[-1] = 0
-        notes.append(f"Skipped {table.place(len(table) - 1).lower()} as a total.")
     known = ~np.isnan(ages.years)
     if left_out := counts[~known].sum() + counts[known, 2].sum():
         notes.append(f"Left out {left_out:,.0f} female(s) of unknown age or {asked}.")

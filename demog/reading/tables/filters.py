@@ -37,7 +37,7 @@ def wanted_rows(table: Table, where: Any) -> tuple[Bools, list[str]]:
         if others := Counter(cells[keep & ~matches]):
             counts = [f"{text or 'blank'} ({n:,})" for text, n in others.most_common(_MOST_LISTED)]
             more = ", and others" if len(others) > _MOST_LISTED else ""
-            notes.append(f"Left out by where, rows whose {name} is: {', '.join(counts)}{more}.")
+            notes.append(f"Left out the rows whose {name} is {', '.join(counts)}{more}.")
         keep &= matches
     if not keep.any():
         raise DataError("No row meets all the conditions of where. Loosen one of them.")

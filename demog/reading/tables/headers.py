@@ -107,7 +107,13 @@ ANIMAL_WORDS = _words(
 OTHER_THINGS = _words(
     "sighting, survey, encounter, occurrence, event, record, row, group, school, pod, photo, "
     "image, location, site, observer, photographer, submitter, boat, vessel, trip, mother, calf, "
-    "dataset, taxon, count, number, sex, age, date, quality"
+    "dataset, taxon, count, number, sex, age, date, quality, reader, haul, cruise, species"
+)
+#: Animals may be numbered afresh for each of these.
+TIMES_AND_PLACES = (
+    SEX
+    | _words("year, yr, ano, anio, season, date, fecha, data")
+    | _words("site, area, region, location, colony")
 )
 COUNT_WORDS = _words(
     "n, count, counts, number, freq, frequency, deaths, dead, strandings, stranded, carcasses, "

@@ -1,5 +1,6 @@
-"""Where each row should be a different animal: the columns that name it, and its repeats."""
+"""Where each row should be a different animal: the column that names it, and its repeats."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,45 +8,116 @@ import numpy as np
 import pandas as pd
 
 from demog.core import checks
-from demog.core.arrays import Bools
+from demog.core.arrays import Bools, Floats
 from demog.core.cells import header_words, is_called
 from demog.reading.tables import headers
 from demog.reading.tables.roles import either
 from demog.reading.tables.table import Table
 
+#: Fewer repeats than this are slips of the pen.
+_SLIPS = 3
+
+
+def with_animal(table: Table, animal: Any) -> Table:
+    """Records the user's `animal`: a column, False for none, or None to go by the headers."""
+    if animal is None:
+        return table
+    name = None if animal is False else table.find(animal, "animal")
+    return table.using("animal", name).settled(animal=name or False)
+
+
+def labels(table: Table) -> list[str]:
+    """Every column that names something in each row: the animal, its tooth or its photograph."""
+    sound = [name for name in table.spare if not table.faulty(name).any()]
+    named = [name for name, role in table.roles.items() if role == "animal"]
+    return named + [name for name in sound if _is_label(table, name)]
+
 
 def identifiers(table: Table) -> list[str]:
-    """The columns that name each row's animal, by their header and by their variety."""
-    named = [name for name, role in table.roles.items() if role == "animal"]
-    sound = [name for name in table.spare if not table.faulty(name).any()]
-    return named or [name for name in sound if _names_animals(table, name)]
+    """The one column that names each row's animal, or none.
+
+    A header that speaks of the animal comes first. Among equals it is the one that repeats most,
+    since an animal may have several teeth, but a tooth has one animal.
+    """
+    if table.arguments.get("animal") is False:
+        return []
+
+    def rank(name: str) -> tuple[bool, bool, int]:
+        return name in table.roles, _speaks_of_animal(name), int(table.repeats([name]).sum())
+
+    return sorted(labels(table), key=rank, reverse=True)[:1]
 
 
 def repeated(
-    table: Table, names: Sequence[str], repeats: Any, useful: Bools | None = None
+    table: Table, names: Sequence[str], repeats: Any, ages: Floats | None = None
 ) -> tuple[Table, Bools]:
-    """The rows to merge into their animal's first `useful` one, if they are to be merged."""
-    table, again = table.using("animal", *names), table.repeats(names)
-    if repeats is not None and checks.choice(repeats, "repeats", ("keep", "merge")) == "merge":
-        if names:
-            order = np.arange(len(table)) if useful is None else np.argsort(~useful, kind="stable")
-            again[order] = pd.Series(table.joint_codes(names)[order]).duplicated()
-            again &= ~table.unknown(names[0])
-        return table, again
-    # A few repeats are slips or reused tags. Many mean a row for each tooth, reader or year.
-    if repeats is None and again.sum() >= max(3, len(table) / 5):
-        raise either(
-            f"{table.place(int(again.argmax()))} of {table.name} repeats an earlier {names[0]} "
-            f"({again.sum():,} rows in all). Say whether each row is a different animal.",
-            "repeats",
-            ["merge", "keep"],
-        )
-    return table.noted(*table.repeated_animals(names)), np.zeros(len(table), dtype=bool)
+    """The rows to merge into their animal's first (with an age), if they are to be merged."""
+    if repeats is not None:
+        checks.choice(repeats, "repeats", ("keep", "merge"))
+    none = np.zeros(len(table), dtype=bool)
+    if not names:
+        if repeats == "merge":
+            table = table.noted("No rows were merged. Name the animal's column, with animal=.")
+        return table, none
+    name = names[0]
+    table, again = table.using("animal", name).settled(animal=name), table.repeats([name])
+    if repeats == "merge":
+        order = np.arange(len(table)) if ages is None else np.argsort(np.isnan(ages), kind="stable")
+        again[order] = pd.Series(table.columns[name].codes[order]).duplicated()
+        return table, again & ~table.unknown(name)
+    if not again.any():
+        return table, none
+    row = int(again.argmax())
+    said = (
+        f"{table.place(row)} of {table.name} repeats the {name} {table.columns[name][row]!r} "
+        f"({again.sum():,} repeat(s) in all)."
+    )
+    if repeats is None and _may_be_one_animal(table, name, ages):
+        problem = f"{said} Say whether to merge each animal's rows, or keep each as an animal."
+        raise either(problem, "repeats", ["merge", "keep"])
+    note = f"{said} Each row is counted as a different animal."
+    if repeats is None:
+        note += " If they are the same, give repeats='merge'."
+    return table.noted(note), none
 
 
-def _names_animals(table: Table, name: str) -> bool:
+def _may_be_one_animal(table: Table, name: str, ages: Floats | None) -> bool:
+    """Whether repeats are more than slips, reused tags, or numbers that start again each year."""
+    again = table.repeats([name])
+    if again.sum() < _SLIPS:
+        return False
+    are_many = bool(again.sum() >= len(table) / 5)
+    if ages is None:
+        return are_many
+    blocks = [n for n in table.columns if header_words(n) & headers.TIMES_AND_PLACES]
+    blocks = [n for n in blocks if table.roles.get(n) in (None, "filter")]
+    years = [table.each(n, _year) for n in blocks if table.mostly(n, lambda t: _year(t) > 0)]
+    who = table.columns[name].codes
+
+    def agreement(values: Floats, within: float) -> float:
+        steps = pd.Series(values).groupby(who).diff().abs()[again].dropna()
+        return float((steps <= within).mean())
+
+    if not are_many:
+        return agreement(ages, 0) > 0.5
+    if table.repeats([name, *blocks]).any():
+        return True
+    return not agreement(years[0] - ages if years else ages, 1) < 0.75
+
+
+def _year(text: str) -> float:
+    found = re.search(r"(1[89]|20)\d\d", text)
+    return float(found[0]) if found else np.nan
+
+
+def _speaks_of_animal(name: str) -> bool:
+    return bool(header_words(name) & headers.ANIMAL_WORDS - {"id", "ids", "specimen", "especimen"})
+
+
+def _is_label(table: Table, name: str) -> bool:
     words, known = header_words(name), ~table.unknown(name)
-    if not is_called(name, headers.ANIMAL):
+    is_usual = is_called(name, headers.ANIMAL)
+    if not is_usual:
         if words & headers.OTHER_THINGS - {"number"}:
             return False
         # "No. of whales" may be a count, but not if it holds letters.
@@ -53,5 +125,7 @@ def _names_animals(table: Table, name: str) -> bool:
         hints = (headers.ANIMAL_WORDS | headers.NUMBER | {"code"}) if has_letters else set()
         if not words & {"id", "specimen", *hints}:
             return False
-    # Three readings of each tooth repeat a name thrice, but a species' name is in every row.
-    return bool(known.mean() > 0.5 and len(table.distinct(name)) > known.sum() / 5)
+    # A column "name" or "whale" with few values holds the species, but an animal's ID never does.
+    is_id = "id" in words and (is_usual or _speaks_of_animal(name))
+    least = min(known.sum() / 5, 1 if is_id else np.inf)
+    return bool(known.mean() > 0.5 and len(table.distinct(name)) > least)

@@ -7,16 +7,26 @@ the reader tries each, and asks, unless they come to the same.
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
-from demog.core.cells import header_words, is_called
-from demog.errors import AmbiguousDataError, DataError
+from demog.core.cells import header_words, is_called, plain
+from demog.errors import AmbiguousDataError, DataError, as_arguments
+from demog.reading.tables import headers
 from demog.reading.tables.table import Table
 
 _MOST_READINGS = 8
+_ANOTHER = "another question"
 _Read = TypeVar("_Read")
 
 
-class _OpenQuestion(AmbiguousDataError):
-    """The right answer may be none of those listed, so their agreement settles nothing."""
+class _Question(AmbiguousDataError):
+    """Its readings come with the likeliest first."""
+
+    #: Whether the right answer may be none of those listed, whose agreement then settles nothing.
+    is_open = False
+
+
+class _WhichColumn(_Question):
+    def _heading(self) -> str:
+        return f"{self.problem.removesuffix('.')}, as in {as_arguments(self.readings[0][0])}."
 
 
 class Role(NamedTuple):
@@ -57,15 +67,25 @@ def choose(table: Table, role: Role, given: Any, fits: Callable[[str], bool]) ->
     problem = f"{table.name} has {table.listing}. Say which {role.job}"
     if not guesses:
         raise DataError(f"{problem}, with {role.argument}=.")
-    doubt = either(f"{problem}, as in {role.argument}={guesses[0]!r}.", role.argument, guesses)
-    raise doubt if candidates else _OpenQuestion(doubt.problem, doubt.readings)
+
+    def likelihood(name: str) -> tuple[bool, bool, bool, int]:
+        has_hint = any(len(hint) > 2 and hint in plain(name) for hint in role.hints)
+        is_free = not header_words(name) & headers.DESCRIPTIVE_WORDS - {*role.hints}
+        return name in sure, has_hint or name in hinted, is_free, len(table.distinct(name))
+
+    guesses = sorted(guesses, key=likelihood, reverse=True)
+    readings = [({role.argument: name}, "") for name in guesses[:_MOST_READINGS]]
+    question = _WhichColumn(f"{problem}.", readings)
+    question.is_open = not candidates or len(guesses) > _MOST_READINGS
+    raise question
 
 
 def ask(problem: str, readings: Iterable[tuple[dict[str, Any], str]]) -> AmbiguousDataError:
     """The error for a file with several readings: the arguments of each, and what it gives."""
     listed = [*readings]
-    kind = _OpenQuestion if listed[_MOST_READINGS:] else AmbiguousDataError
-    return kind(problem, listed[:_MOST_READINGS])
+    question = _Question(problem, listed[:_MOST_READINGS])
+    question.is_open = len(listed) > _MOST_READINGS
+    return question
 
 
 def either(problem: str, argument: str, values: Iterable[Any]) -> AmbiguousDataError:
@@ -79,7 +99,10 @@ def settle(
     describe: Callable[[_Read], str],
     same: Callable[[_Read, _Read], bool],
 ) -> tuple[_Read, Table]:
-    """`read(**given)`. If that raises a question, each answer is tried, to show what it gives."""
+    """`read(**given)`. If that raises a question, each answer is tried, to show what it gives.
+
+    An answer that fails is not offered. If it was the likeliest, the question says why it failed.
+    """
 
     def attempt(arguments: Mapping[str, Any], depth: int) -> tuple[_Read, Table]:
         try:
@@ -88,21 +111,32 @@ def settle(
             if not depth:
                 raise
             doubt = error
-        outcomes, results = [], []
-        for answer, _ in doubt.readings:
+        outcomes, results, failure = [], [], ""
+        for place, (answer, _) in enumerate(doubt.readings):
             try:
                 result, table = attempt({**arguments, **answer}, depth - 1)
                 results.append((result, table.settled(**answer)))
                 outcomes.append((answer, describe(result)))
             except AmbiguousDataError as error:
-                then = dict.fromkeys(outcome for _, outcome in error.readings if outcome)
-                outcomes.append((answer, f"{' or '.join([*then][:3])}, after another question"))
+                outcomes.append((answer, _after_another(error)))
             except DataError as error:
-                outcomes.append((answer, f"an error ({error})"))
-        is_complete = len(outcomes) == len(results) > 1 and not isinstance(doubt, _OpenQuestion)
-        if is_complete and all(same(results[0][0], r) for r, _ in results):
+                if not place:
+                    failure = f" With {as_arguments(answer)}, there is another problem: {error}"
+        is_complete = len(doubt.readings) == len(results) > 1
+        is_open = isinstance(doubt, _Question) and doubt.is_open
+        if is_complete and not is_open and all(same(results[0][0], r) for r, _ in results):
             return results[0]
-        outcomes = [(answer, text.removeprefix(", after ")) for answer, text in outcomes]
-        raise ask(doubt.problem, outcomes)
+        if not outcomes:
+            raise DataError(doubt.problem + failure)
+        kind = _Question if failure else type(doubt)
+        raise kind(doubt.problem + failure, outcomes)
 
     return attempt(given, depth=2)
+
+
+def _after_another(question: AmbiguousDataError) -> str:
+    """What an answer gives, if it leads to this question."""
+    outcome = question.readings[0][1] if question.readings else ""
+    if not outcome or outcome.startswith(_ANOTHER):
+        return _ANOTHER
+    return f"{_ANOTHER}, and then most likely {outcome}"

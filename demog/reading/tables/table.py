@@ -172,16 +172,6 @@ class Table:
         ids = pd.DataFrame({name: self.columns[name] for name in names})
         return np.asarray(ids.duplicated().to_numpy() & ~self.unknown(names[0]))
 
-    def repeated_animals(self, names: Sequence[str] | None = None) -> list[str]:
-        """A note, where each row should be a different animal but an identifier comes twice."""
-        names = self.called(headers.ANIMAL) if names is None else names
-        if not (rows := np.flatnonzero(self.repeats(names))).size:
-            return []
-        return [
-            f"{self.place(rows[0])} repeats the {names[0]} {self.columns[names[0]][rows[0]]!r} "
-            f"({rows.size:,} repeat(s) in all). Each row is counted as a different animal."
-        ]
-
     def keep(self, rows: Bools, *notes: str) -> "Table":
         """Only these rows. To leave rows out of a result, use `without`."""
         columns = {name: c[rows].remove_unused_categories() for name, c in self.columns.items()}

@@ -16,7 +16,7 @@ from demog.core.arrays import Floats, Ints, joint_codes
 from demog.core.cells import header_words, is_called, plain
 from demog.reading.tables import headers
 from demog.reading.tables.filters import conditions
-from demog.reading.tables.identifiers import identifiers
+from demog.reading.tables.identifiers import labels
 from demog.reading.tables.roles import either
 from demog.reading.tables.table import Table
 
@@ -109,7 +109,7 @@ def check_no_subtotals(table: Table, where: Any) -> None:
 
 
 def _inferred(table: Table, keys: Keys, kept: Sequence[str]) -> tuple[Table, list[str]]:
-    ids = identifiers(table)
+    ids = labels(table)
     free = [name for name in table.spare if name not in (*ids, *kept)]
     numeric = [
         n
@@ -119,12 +119,12 @@ def _inferred(table: Table, keys: Keys, kept: Sequence[str]) -> tuple[Table, lis
     headed = [name for name in numeric if is_called(name, headers.ANIMALS)]
     others = [name for name in numeric if name not in headed and _could_count(table, name, keys)]
     shapes = {name: _shape(table, name, keys, [*ids, *headed]) for name in headed + others}
-    labels = [name for name in headed if _is_label(table, name, shapes[name])]
+    serials = [name for name in headed if _is_label(table, name, shapes[name])]
     # R and pandas number the rows of any table, so only other names show single animals.
-    is_named = not all(_is_serial(table.floats(name)) for name in ids + labels)
+    is_named = not all(_is_serial(table.floats(name)) for name in ids + serials)
     rows = _Animals(bool(ids), is_named, any(_is_measure(table, name, keys) for name in numeric))
 
-    verdicts = dict.fromkeys(labels, _Verdict.LABELS)
+    verdicts = dict.fromkeys(serials, _Verdict.LABELS)
     for name in headed:
         verdicts.setdefault(name, _judge(table, name, keys, shapes[name], rows))
     if not {*verdicts.values()} & {_Verdict.COUNTS, _Verdict.DOUBT} and not is_named:
@@ -132,18 +132,27 @@ def _inferred(table: Table, keys: Keys, kept: Sequence[str]) -> tuple[Table, lis
     names = [n for n, verdict in verdicts.items() if verdict in (_Verdict.COUNTS, _Verdict.DOUBT)]
     if names[1:] or _Verdict.DOUBT in verdicts.values():
         kept_as = "" if keys.sightings is None else " It is then kept, as with covariates=."
+        answers: list[Any] = [*names[:6]]
+        if len(names) > 1 and names[0] in others:
+            answers.insert(0, names)
+        is_tally = _is_likelier_a_tally(table, names[0], keys, shapes[names[0]], rows)
         raise either(
             f"In {table.name}, {' or '.join(map(repr, names))} could count the animals. Name the "
             f"counts with count=, or give count=False if each row is one animal.{kept_as}",
             "count",
-            [*names[:6], *[names] * (len(names) > 1 and names[0] in others), False],
+            [*answers, False] if is_tally else [False, *answers],
         )
 
     notes = [f"{n!r} {verdicts[n].value}, so it is no count." for n in headed if n not in names]
     left = " or ".join(repr(name) for name in others if name not in names)
     for name in names:
         is_usual = not is_called(name, headers.WEAK_COUNT) or shapes[name].likely
-        if name in others or not is_usual or is_called(name, headers.NUMBER - {"n"}):
+        if keys.sightings is not None and np.array_equal(table.floats(name), keys.sightings):
+            notes.append(
+                f"Took {name!r} as the counts, though it equals each row's number of sightings. "
+                "If each row is one animal, give count=False."
+            )
+        elif name in others or not is_usual or is_called(name, headers.NUMBER - {"n"}):
             notes.append(f"Took {name!r} as the counts. If it is not, give count=False.")
         if left and keys.sightings is None:
             notes.append(f"The counts are {name!r}, and not {left}.")
@@ -162,7 +171,9 @@ def _judge(table: Table, name: str, keys: Keys, shape: _Shape, rows: _Animals) -
     if not (np.abs(numbers) > 1).any() and 0 not in numbers:  # or unreadable, and then refused
         return _Verdict.OTHER if is_covariate else counts
     if sightings is not None and np.array_equal(numbers, sightings):
-        return _Verdict.SIGHTINGS if rows.numbered or len(table) >= FEW else doubt
+        if rows.numbered or len(table) >= FEW:
+            return _Verdict.SIGHTINGS
+        return counts if plain(name) == "freq" else doubt
     if sightings is not None and plain(name) == "freq" and not _numbers_rows(table, name):
         return counts  # RMark's own header
     if rows.named or (keys.ages is not None and np.array_equal(numbers, keys.ages // 1)):
@@ -197,7 +208,7 @@ def _judge_unheaded(table: Table, name: str, keys: Keys, shape: _Shape, rows: _A
             return _Verdict.COUNTS
     if shape.run:
         return _Verdict.DOUBT
-    if (numbers <= 1).all() or (numbers % 1 > 0).any():
+    if (abs(numbers) <= 1).all() or (numbers % 1 > 0).any():
         return _Verdict.OTHER
     if is_hinted and (shape.possible or (len(table.spare) < 3 and not rows.numbered)):
         return _Verdict.DOUBT
@@ -206,6 +217,18 @@ def _judge_unheaded(table: Table, name: str, keys: Keys, shape: _Shape, rows: _A
     is_sparse = shape.possible and _ones(numbers) > 0.4
     is_table = shape.full or (shape.likely and keys.ages is not None)
     return _Verdict.DOUBT if is_table or is_sparse else _Verdict.OTHER
+
+
+def _is_likelier_a_tally(
+    table: Table, name: str, keys: Keys, shape: _Shape, rows: _Animals
+) -> bool:
+    """Which answer leads the question about a column."""
+    if rows.named or _numbers_rows(table, name):
+        return False
+    if _could_be_photographs(table.floats(name), keys, shape):
+        return False
+    is_first_number = is_called(name, headers.NUMBER) and name == next(iter(table.columns))
+    return shape.possible and not is_first_number and (shape.run or not rows.measured)
 
 
 def _could_be_photographs(numbers: Floats, keys: Keys, shape: _Shape) -> bool:
@@ -266,7 +289,9 @@ def _shape(table: Table, name: str, keys: Keys, not_blocks: list[str]) -> _Shape
 
 def _could_count(table: Table, name: str, keys: Keys) -> bool:
     words, numbers = header_words(name), table.floats(name)
-    if words & headers.OTHER_COUNTS or (numbers < 0).any() or (abs(numbers - 1950) < 150).all():
+    # Beside histories, a negative count is of animals that were lost on capture.
+    is_negative = (numbers < 0).any() if keys.sightings is None else (numbers < 0).all()
+    if words & headers.OTHER_COUNTS or is_negative or (abs(numbers - 1950) < 150).all():
         return False
     if words & headers.COUNT_WORDS:
         return True

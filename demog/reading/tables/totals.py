@@ -1,6 +1,7 @@
 """Rows that are no data: totals, statistics and remarks."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -10,43 +11,101 @@ from demog.errors import DataError
 from demog.reading.tables import headers
 from demog.reading.tables.table import Table
 
-_TOTAL = re.compile(
-    r"((grand|sub) ?)?(totals?|totales|totais|sum|suma|soma|effort|esfuerzo|esforco)( \w+){0,2}"
-)
+_TOTAL = re.compile(r"((?:(?:grand|sub) ?)?(?:totals?|totales|totais|sum|suma|soma))( \w+){0,2}")
+_EFFORT = re.compile(r"(effort|esfuerzo|esforco)( \w+){0,2}")
 _AVERAGES = {"mean", "average", "median", "media", "promedio", "mediana"}
 _STATISTICS = _AVERAGES | {"sd", "se", "de", "dp", "std", "stdev", "n", "min", "max", "range"}
 
 
 def without_totals(table: Table) -> Table:
-    """Drops rows that begin with a word such as "Total", and remarks under the table."""
-    leading, is_total = np.ones(len(table), dtype=bool), np.zeros(len(table), dtype=bool)
-    is_remark, filled = is_total.copy(), np.zeros(len(table), dtype=int)
+    """Drops totals, and the rows of effort, statistics and remarks that stand among the data."""
+    filled = np.sum([column != "" for column in table.columns.values()], axis=0)
+    leading = np.ones(len(table), dtype=bool)
+    is_effort, is_remark, labels = ~leading, ~leading, np.full(len(table), "", dtype=object)
     for name, column in table.columns.items():
-        present = np.asarray(column != "")
-        if (leading & present).any():
-            is_total |= leading & table.each(name, _says_total)
-            is_remark |= leading & table.each(name, _reads_as_remark)
-        if is_called(name, headers.AGE):
-            is_total |= table.each(name, _says_total)
-        leading &= ~present
-        filled += present
-    is_total[-1] |= _adds_up(table)
-    is_remark = (is_remark & (filled == 1) & ~is_total) | (filled == 0)
-    is_statistic = _statistics(table, is_total | is_remark)
-    if (is_total | is_remark | is_statistic).all():
+        first = leading & np.asarray(column != "")
+        if first.any():
+            is_effort |= first & table.each(name, _says_effort)
+            is_remark |= first & (filled == 1) & table.each(name, _reads_as_remark)
+        if (heads := first | is_called(name, headers.AGE)).any():
+            labels = np.where(heads & (labels == ""), table.each(name, _total_word), labels)
+        leading &= ~first
+    is_remark &= (labels == "") & ~is_effort
+    others = is_effort | is_remark | (filled == 0)
+    is_statistic = _statistics(table, others | (labels != ""))
+    is_total, is_odd = _totals(table, labels, ~(others | is_statistic) & (labels == ""))
+    if (others | is_statistic | is_total | is_odd).all():
         raise DataError(f"{table.name} has no rows of data.")
-    numbers = table.numbers
+    numbers, unit = table.numbers, table.unit.lower()
+    if (named := numbers[(labels != "") & ~is_total & ~is_odd]).size:
+        table = table.noted(f"Read {unit} {named[0]} as data: it is called a total, but is no sum.")
     for skipped, what in (
         (is_total, "a total"),
-        (is_remark & (filled > 0), "a remark"),
+        (is_odd, "a total that does not add up"),
+        (is_effort, "effort"),
+        (is_remark, "a remark"),
         (is_statistic, "a statistic"),
     ):
         if (rows := numbers[skipped]).size:
             more = f", and {rows.size - 1} more" if rows.size > 1 else ""
-            note = f"Skipped {table.unit.lower()} {rows[0]} as {what}{more}."
+            note = f"Skipped {unit} {rows[0]} as {what}{more}."
             table = table.without(np.isin(table.numbers, rows), f"as {what}", note)
     blank = numbers[filled == 0]
     return table.without(np.isin(table.numbers, blank), "as blank", "") if blank.size else table
+
+
+def _totals(table: Table, labels: Any, data: Bools) -> tuple[Bools, Bools]:
+    """The rows that add up, and those that are called totals and cannot be data either."""
+    is_total, is_odd = np.zeros((2, len(table)), dtype=bool)
+    for word in set(labels) - {""}:
+        rows = labels == word
+        if _summed(table, rows, data):
+            is_total |= rows
+        elif not _could_be_animals(table, rows, data, word):
+            is_count = any(table.floats(name)[rows].sum() == data.sum() for name in table.columns)
+            is_total |= rows & is_count
+            is_odd |= rows & (not is_count)
+    # Without a label, the last row must add up in every column that it fills.
+    last = np.arange(len(table)) == len(table) - 1
+    written = [name for name, cells in table.columns.items() if cells[-1]]
+    is_ageless = bool({*table.called(headers.AGE)} - {*written})
+    if data[-1] and (is_ageless or (next(iter(table.columns)) not in written and written[1:])):
+        numbers = [name for name in written if table.floats(name)[-1] != 0]
+        is_total[-1] = bool(numbers) and _summed(table, last, data & ~last) == numbers
+    return is_total, is_odd
+
+
+def _summed(table: Table, rows: Bools, data: Bools) -> list[str]:
+    """The columns in which these rows add up to the data, if any sum has several parts."""
+    names, parts = [], 0
+    for name in table.columns:
+        numbers = np.nan_to_num(table.floats(name))
+        whole = numbers[rows].sum()
+        if whole and np.isclose(whole, numbers[data].sum(), rtol=1e-9):
+            names.append(name)
+            parts = max(parts, np.count_nonzero(numbers[data]))
+    return names if parts > rows.sum() else []
+
+
+def _could_be_animals(table: Table, rows: Bools, data: Bools, word: str) -> bool:
+    """Whether rows are like the data, as those of a whale called Soma are."""
+    texts = 0
+    for name, cells in table.columns.items():
+        numbers, written = table.floats(name), np.asarray(cells != "")
+        is_text = written & np.isnan(numbers) & ~table.unknown(name)
+        if written[data].all() and not written[rows].any():
+            return False
+        if is_text[rows].any():
+            is_label = any(map(_total_word, cells[rows]))
+            if is_label and (is_called(name, headers.AGE) or not is_text[data].any()):
+                return False
+            texts += not is_label
+    if texts:  # a total has no sex or date
+        return True
+    is_foot = not data[rows.argmax() :].any()
+    columns = [table.floats(name) for name in table.columns]
+    is_large = any((c[rows] > 2 * np.fmax.reduce(c[data], initial=0.5)).any() for c in columns)
+    return not is_large and not (is_foot and "tota" in word)
 
 
 def _statistics(table: Table, skipped: Bools) -> Bools:
@@ -64,21 +123,13 @@ def _statistics(table: Table, skipped: Bools) -> Bools:
     return found
 
 
-def _adds_up(table: Table) -> bool:
-    """Whether the last row has no label, and holds the sums of several columns."""
-    first, *rest = table.columns
-    if len(rest) < 2 or len(table) < 3 or table.columns[first][-1]:
-        return False
-    sums = [
-        (np.nansum(table.floats(name)[:-1]), table.floats(name)[-1])
-        for name in rest
-        if table.columns[name][-1]
-    ]
-    return len(sums) > 1 and all(total == last for total, last in sums) and bool(max(sums)[0] > 1)
+def _total_word(text: str) -> str:
+    found = _TOTAL.fullmatch(plain(text)) if text[:1] in "TtSsGg" else None
+    return found[1] if found else ""
 
 
-def _says_total(text: str) -> bool:
-    return text[:1] in "TtSsGgEe" and bool(_TOTAL.fullmatch(plain(text)))
+def _says_effort(text: str) -> bool:
+    return text[:1] in "Ee" and bool(_EFFORT.fullmatch(plain(text)))
 
 
 def _reads_as_remark(text: str) -> bool:

@@ -1,10 +1,8 @@
 """The forms for your own files, worked as a user would work them."""
 
-import base64
 import io
 import re
 import warnings
-import zipfile
 from contextlib import redirect_stdout
 
 import pandas as pd
@@ -17,7 +15,7 @@ from demog.forms.ages import AgesForm
 from demog.forms.fields import Typed, number, numbers
 from demog.forms.page import still
 from demog.forms.sightings import SightingsForm
-from tests.display.user import User, markup
+from tests.display.user import User, download, markup, run
 from tests.reading.files import workbook
 from tests.support import ROOT
 
@@ -45,12 +43,6 @@ def sightings():
     return SightingsForm()
 
 
-def run(form):
-    user = User(form, "settings")
-    user.press(RUN)
-    return user.sees
-
-
 def assert_the_code_agrees(form, tmp_path, files=None):
     """Runs the text on the page, beside the user's files."""
     for name, content in (files or {}).items():
@@ -64,11 +56,6 @@ def assert_the_code_agrees(form, tmp_path, files=None):
         ours, theirs = form.report[name].table, variables["report"][name].table
         pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
     assert (tmp_path / "results/survival.csv").exists()
-
-
-def download(form):
-    (address,) = re.findall(r'base64,([^"]*)">Download', markup(form.show("save").widget))
-    return zipfile.ZipFile(io.BytesIO(base64.b64decode(address)))
 
 
 def animals(counts):

@@ -53,6 +53,12 @@ def test_the_forms_code_gives_its_results(tmp_path, monkeypatch):
     assert "female_share=0.7" in (tmp_path / "results/about.txt").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
+def test_the_bycatch_may_be_unknown():
+    form = filled({"Bycatch reported": "", "Chance of a die-off": ""})
+    assert not any("today" in rule for rule in form.report["limits"].table.index)
+
+
 @pytest.mark.parametrize(
     "typed, words",
     [

@@ -15,12 +15,13 @@ from demog.forms.fields import (
     Typed,
     Where,
     number,
-    numbers,
     repeats_field,
+    whole_numbers,
     words,
 )
 from demog.forms.form import Form
-from demog.forms.page import Part, reveal
+from demog.forms.messages import message
+from demog.forms.page import Part, html, reveal
 from demog.forms.sample import Sample
 from demog.reading.by_age.ages import read_ages
 
@@ -40,7 +41,8 @@ class AgesForm(Form):
     def __init__(self) -> None:
         super().__init__(analyse_ages, _settings())
         self._ages = Sample(read_ages, _roles(), self._follow)
-        self._bycatch = Sample(read_ages, _roles(), self.clear)
+        self._bycatch = Sample(read_ages, _roles(), self._compare)
+        self._unshared = html()
         self._followed: Any = ()
         places = {"none": None, "in the same file": "same", "in a second file": "second"}
         self._place = Choice("bycatch", "A sample of bycatch is", places)
@@ -48,23 +50,32 @@ class AgesForm(Form):
         self._second = Chooser("Upload the bycatch", (), self._follow)
         first: Chooser = Chooser("Upload your file", _EXAMPLES, lambda: self._ages.open(first.file))
         self.parts["file"] = Part(first.widget, self._ages.widget)
-        self.parts["bycatch"] = Part(self._place.widget, self._second.widget, self._bycatch.widget)
+        self.parts["bycatch"] = Part(
+            self._place.widget, self._second.widget, self._bycatch.widget, self._unshared
+        )
         first.start()
 
     def samples(self) -> dict[str, Sample]:
-        """The ages, and any bycatch, which must be other animals."""
+        """The ages, and any bycatch."""
         if not self._place.read():
             return {"ages": self._ages}
+        return {"ages": self._ages, "bycatch": self._bycatch}
+
+    def _cautions(self) -> list[str]:
         if _overlap(self._ages, self._bycatch):
             raise DataError(
                 "The bycatch and the main ages must be different animals, but they share rows. "
                 "Give each its own column of counts, or its own values under “Use only rows whose”."
             )
-        return {"ages": self._ages, "bycatch": self._bycatch}
+        return _unshared(self._ages, self._bycatch)
+
+    def _compare(self) -> None:
+        self.clear()
+        notes = _unshared(self._ages, self._bycatch)
+        self._unshared.value = "".join(message(note, (), "note") for note in notes)
 
     def _follow(self) -> None:
         """In one file, the bycatch has the same unit and so on as the ages, even after a change."""
-        self.clear()
         place, known = self._place.read(), {}
         reveal(self._second.widget, place == "second")
         file = {"same": self._ages.file, "second": self._second.file}.get(place)
@@ -73,6 +84,7 @@ class AgesForm(Form):
         if self._followed != (file, known):
             self._followed = (file, known)
             self._bycatch.open(file, known)
+        self._compare()
 
 
 def _roles() -> list[Field]:
@@ -89,6 +101,26 @@ def _roles() -> list[Field]:
         repeats_field(),
         Choice("transposed", "The ages run", across, rare=True),
     ]
+
+
+def _unshared(ages: Sample, bycatch: Sample) -> list[str]:
+    """Each choice for the main ages that the bycatch lacks. Only the user knows if it should."""
+    if ages.data is None or bycatch.data is None:
+        return []
+    main, other = ages.arguments, bycatch.arguments
+    notes = [
+        f"The main ages are only of rows whose {column} is {' or '.join(map(repr, values))}. "
+        "That filter does not apply to the bycatch. If it should, choose it for the bycatch too."
+        for column, values in main.get("where", {}).items()
+        if column not in other.get("where", {})
+    ]
+    for name in ("unit", "unknown"):
+        if main.get(name) not in (None, False, "years") and name not in other:
+            notes.append(
+                f"“{ages.describe(name, main[name])}” applies to the main ages, and not to the "
+                "bycatch. If it should, choose it under the bycatch's “More choices” too."
+            )
+    return notes
 
 
 def _overlap(one: Sample, other: Sample) -> bool:
@@ -120,7 +152,7 @@ def _settings() -> list[Field]:
         ),
         Typed("adult_to", "Last adult age", number, "Empty for the oldest in the sample."),
         Together("r", rates, tuple, "Per year: 0.02 is 2%."),
-        Typed("omit", "Ages to leave out", numbers, "Type 0 if dead calves are often lost."),
+        Typed("omit", "Ages to leave out", whole_numbers, "Type 0 if dead calves are often lost."),
         Choice("fixed", "Curve of mortality", _CURVES, "A simpler one suits a small sample."),
         Typed("seed", "Seed", number, "The same seed gives the same intervals.", start="1"),
     ]

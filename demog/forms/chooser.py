@@ -1,29 +1,37 @@
 """Choosing a file: an upload, an example, or a path."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import ipywidgets
 
 from demog import datasets
 from demog.display.upload import uploaded
-from demog.errors import DataError
 from demog.forms.fields import Choice, Field, Typed
-from demog.forms.page import box, html, paragraph, reveal
+from demog.forms.page import box, reveal
 from demog.reading.formats.source import load
 
 
 class File(NamedTuple):
-    """A file in memory, and the Python that stands for it."""
+    """A file, what it held when it was last read, and the Python that stands for it."""
 
     name: str
-    content: bytes
     code: str
+    #: "upload", "example" or "path".
+    origin: str
+    path: str | Path | None = None
+    content: bytes = b""
 
     @property
     def source(self) -> dict[str, Any]:
         """As the readers take it."""
         return {"name": self.name, "content": self.content}
+
+    def current(self) -> "File":
+        """With what it holds now. An upload is a copy, and cannot change."""
+        content: Any = load(self.path).content if self.path else self.content
+        return self._replace(content=content)
 
 
 class Chooser:
@@ -31,7 +39,7 @@ class Chooser:
 
     def __init__(self, label: str, examples: Sequence[str], on_change: Callable[[], None]) -> None:
         self.file: File | None = None
-        self._on_change, self._status = on_change, html()
+        self._on_change = on_change
         self._button = ipywidgets.FileUpload(description=label, button_style="primary")
         self._button.observe(self._upload, "value")
         self._example = Choice("", "Or an example", {"(none)": None} | {n: n for n in examples})
@@ -40,7 +48,7 @@ class Chooser:
         self._example.on_change = self._path.on_change = self._open
         reveal(self._example.widget, examples)
         controls = (box("demog-field", self._button), self._example.widget, self._path.widget)
-        self.widget = box("demog-stack", box("demog-fields demog-files", *controls), self._status)
+        self.widget = box("demog-fields demog-files", *controls)
 
     def start(self) -> None:
         """Opens the first example."""
@@ -48,19 +56,17 @@ class Chooser:
 
     def _upload(self, _: Any) -> None:
         if source := uploaded(self._button.value):
-            self._use(File(source["name"], source["content"], repr(source["name"])))
+            name = source["name"]
+            self._use(File(name, repr(name), "upload", content=source["content"]))
 
     def _open(self, field: Field) -> None:
-        path = field.read()
-        code = repr(path)
-        if path and field is self._example:
-            path, code = datasets.example_file(path), f"demog.datasets.example_file({code})"
-        try:
-            source: Any = load(path) if path else None
-            self._use(source and File(source.name, source.content, code), field)
-        except DataError as error:
+        if not (text := field.read()):
             self._use(None, field)
-            self._status.value = paragraph(str(error).partition(" To read")[0], "problem")
+        elif field is self._example:
+            code = f"demog.datasets.example_file({text!r})"
+            self._use(File(text, code, "example", datasets.example_file(text)), field)
+        else:
+            self._use(File(Path(text).name, repr(text), "path", text), field)
 
     def _use(self, file: File | None, origin: Field | None = None) -> None:
         for field in {self._example, self._path}:
@@ -68,6 +74,5 @@ class Chooser:
                 field.fill(None)
         if origin:  # or uploading the same file again would be no change
             self._button.set_trait("value", type(self._button.value)())
-        self.file, whose = file, "the example" if origin is self._example else "your file"
-        self._status.value = paragraph(f"Using {whose}, {file.name}", "ask") if file else ""
+        self.file = file
         self._on_change()

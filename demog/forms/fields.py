@@ -45,9 +45,9 @@ class Field:
     def _in_words(self, value: Any) -> str:
         return _text(value)
 
-    def complain(self, text: str) -> None:
-        """Shows what is wrong, or with no text, that nothing is."""
-        self.problem, self._message.value = text, paragraph(text, "problem")
+    def complain(self, markup: str) -> None:
+        """Shows what is wrong, or with no markup, that nothing is."""
+        self.problem = self._message.value = markup
 
     def _read(self) -> Any:
         raise NotImplementedError
@@ -120,7 +120,7 @@ class Several(Field):
 
 
 class Typed(Field):
-    """A box for text. It may be left empty, unless it has a value to `start` with."""
+    """A box for text. It may be left empty, unless it has a `start` and is not `optional`."""
 
     def __init__(
         self,
@@ -130,8 +130,10 @@ class Typed(Field):
         hint: str = "",
         rare: bool = False,
         start: str = "",
+        *,
+        optional: bool = False,
     ) -> None:
-        self._parse, self._is_needed = parse, bool(start)
+        self._parse, self._is_needed = parse, bool(start) and not optional
         super().__init__(name, [ipywidgets.Text(start, description=label)], hint, rare)
 
     def _read(self) -> Any:
@@ -184,26 +186,34 @@ class Where(Field):
         return dict(pairs) or None
 
     def _fill(self, value: Any, preview: Any) -> None:
-        self._preview, names = preview, preview.columns if preview else []
+        self._preview = preview
+        # The file may have been edited since, and have lost a column or a value that was chosen.
+        names = dict.fromkeys([*(preview.columns if preview else []), *(value or {})])
         conditions: list[Any] = [*(value or {}).items(), *[("", [])] * len(self._pairs)]
         for (column, kept), (name, values) in zip(self._pairs, conditions, strict=False):
             _offer(column, [("(all rows)", ""), *zip(names, names, strict=True)])
             column.value = name
-            self._list_values()
-            kept.value = [str(value) for value in _as_list(values)]
+            self._list_values(name, kept, [str(value) for value in _as_list(values)])
+        self._arrange()
 
     def _changed(self, change: Any) -> None:
         if not self._filling:
             self._filling = True
-            self._list_values()
+            if kept := dict(self._pairs).get(change.owner):
+                self._list_values(change.new, kept, [])
+            self._arrange()
             self._filling = False
             self.on_change(self)
 
-    def _list_values(self) -> None:
+    def _list_values(self, name: str, kept: Any, chosen: Sequence[str]) -> None:
+        is_there = self._preview and name in self._preview.columns
+        values = self._preview.values(name)[:_MOST_VALUES] if is_there else []
+        _offer(kept, [(value or "(blank)", value) for value in dict.fromkeys([*values, *chosen])])
+        kept.value = chosen
+
+    def _arrange(self) -> None:
         follows_one = True
         for column, kept in self._pairs:
-            values = self._preview.values(column.value)[:_MOST_VALUES] if column.value else []
-            _offer(kept, [(value or "(blank)", value) for value in values])
             reveal(column, follows_one or column.value)
             reveal(kept, column.value)
             follows_one = bool(column.value)
@@ -226,11 +236,19 @@ def number(text: str) -> float:
 
 
 def numbers(text: str) -> list[float]:
-    """Typed numbers. A comma divides them only before a space, since 0,5 may be a half."""
+    """Typed numbers. A comma with no space may be a decimal point: 0,5 is a half, but not 1,1,2."""
+    items = re.split(r"[,;]?\s+|;", text.strip(",; "))
+    if len(items) == 1 and (items[0].count(",") > 1 or "." in items[0]):
+        items = items[0].split(",")
     try:
-        return [number(word) for word in re.split(r"[,;]?\s+|;", text.strip(",; "))]
+        return [number(item) for item in items]
     except DataError:
         raise DataError("Type numbers with a comma and a space between, such as 0, 1.") from None
+
+
+def whole_numbers(text: str) -> list[float]:
+    """Typed numbers that have no decimals, so that any comma divides them."""
+    return numbers(re.sub(r",\s*", ", ", text))
 
 
 def words(text: str) -> list[str]:

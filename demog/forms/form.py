@@ -4,6 +4,7 @@ import base64
 import io
 import shutil
 import tempfile
+import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import redirect_stdout
@@ -14,15 +15,19 @@ from typing import Any
 import ipywidgets
 
 from demog.analyses import Report
-from demog.core.progress import building_book
+from demog.core.progress import Task, building_book, watching
+from demog.core.record import how_read
 from demog.errors import DataError
 from demog.forms.fields import Field
-from demog.forms.messages import at_fault, explained, in_words
-from demog.forms.page import Part, box, html, paragraph
+from demog.forms.messages import at_fault, beside, explained, message, reworded
+from demog.forms.page import Part, box, busy, html, paragraph
 from demog.forms.sample import Sample
 
 _WAITING = paragraph("Press Run the analysis, under the settings, to see this.")
+_EDITED = "{} had changed, so it was read again. Check the notes on how it was read."
 _LINE = 80
+#: Seconds between pictures of progress. Jupyter drops messages that come too fast.
+_PAUSE = 0.25
 
 
 class Form:
@@ -46,6 +51,7 @@ class Form:
         self.report: Report | None = None
         #: The Python that gives ``report``.
         self.code = ""
+        self._last_progress: tuple[list[str], float] = ([], 0.0)
         for field in settings:
             field.on_change = lambda _: self.clear()
         self._button = ipywidgets.Button(description="Run the analysis", button_style="success")
@@ -67,7 +73,7 @@ class Form:
         if names[0] in self.parts:
             return self.parts[names[0]]
         if names not in self._results:
-            self._results[names] = html(self.report.html(*names) if self.report else _WAITING)
+            self._results[names] = html(self._markup(names))
         return Part(self._results[names])
 
     def clear(self) -> None:
@@ -83,26 +89,49 @@ class Form:
         """Does what the button does."""
         self.clear()
         self._button.disabled = True
-        self._status.value = paragraph("Running. This can take a minute.", "text")
         try:
             with warnings.catch_warnings(record=True) as caught, redirect_stdout(io.StringIO()):
                 warnings.simplefilter("always", UserWarning)
-                self._attempt()
+                done, *notes = self._attempt()
+        except KeyboardInterrupt:
+            self.clear()
+            self._status.value = message("Not run. The kernel was interrupted.", (), "problem")
         except Exception as error:  # a callback's exception would only reach the log
             self.clear()
             self._refuse(explained(error))
         else:
-            remarks = ["Done. The results are below.", *(str(w.message) for w in caught)]
-            self._status.value = "".join(paragraph(t, "text") for t in dict.fromkeys(remarks))
+            notes = [*dict.fromkeys([*notes, *(str(warning.message) for warning in caught)])]
+            shown = [message(note, self._fields(), "note") for note in notes]
+            self._status.value = "".join([paragraph(done, "text"), *shown])
         finally:
             self._button.disabled = False
 
-    def _attempt(self) -> None:
+    def _cautions(self) -> list[str]:
+        """What to say of the samples together. Raises DataError if they cannot go together."""
+        return []
+
+    def _attempt(self) -> list[str]:
+        """Shows the results, and gives what to say of them."""
         samples = self.samples()
+        edited = [sample.file for sample in samples.values() if sample.refresh()]
         if unread := [name for name, sample in samples.items() if sample.data is None]:
             raise DataError(
                 f"The file of {unread[0]} is not read yet. Choose it, or see the message beside it."
             )
+        cautions, settings = self._cautions(), self._read_settings()
+        self._show_progress([])
+        with watching(self._show_progress):
+            self.report = self._analyse(*(sample.data for sample in samples.values()), **settings)
+        self._status.value = busy("Drawing the figures, and packing the download.")
+        self.code = _script(samples, self._analyse, settings)
+        self._download.value = _link(self.report, self.code, cautions)
+        self._code.value = f"<pre>{escape(self.code)}</pre>"
+        for names, widget in self._results.items():
+            widget.value = self._markup(names)
+        changes = [_EDITED.format(file.name) for file in edited if file]
+        return [_done(samples), *changes, *cautions]
+
+    def _read_settings(self) -> dict[str, Any]:
         settings = {}
         for field in self._settings:
             try:
@@ -110,28 +139,45 @@ class Form:
                     settings[field.name] = value
             except DataError as error:
                 raise DataError(f"{field.name} cannot be read. {error}") from None
-        self.report = self._analyse(*(sample.data for sample in samples.values()), **settings)
-        self.code = _script(samples, self._analyse, settings)
-        self._download.value = _link(self.report, self.code)
-        self._code.value = f"<pre>{escape(self.code)}</pre>"
-        for names, widget in self._results.items():
-            widget.value = self.report.html(*names)
+        return settings
+
+    def _show_progress(self, tasks: Sequence[Task]) -> None:
+        descriptions, now = [task.description for task in tasks], time.monotonic()
+        shown, then = self._last_progress
+        if not tasks or descriptions != shown or now - then > _PAUSE:
+            self._last_progress = descriptions, now
+            bars = [busy(task.description, task.n, task.total) for task in tasks]
+            self._status.value = "".join([busy("Running. This can take a few minutes."), *bars])
+
+    def _fields(self) -> list[Field]:
+        """The settings come last, so that they win where a reader has an argument of that name."""
+        of_files = [field for sample in self.samples().values() for field in sample.fields]
+        return [*of_files, *self._settings]
+
+    def _markup(self, names: Sequence[str]) -> str:
+        return reworded(self.report.html(*names), self._fields()) if self.report else _WAITING
 
     def _refuse(self, problem: str) -> None:
         if field := at_fault(problem, self._settings):
-            if problem.startswith(f"{field.name} "):
-                problem = "This" + problem.removeprefix(field.name)
-            field.complain(in_words(problem, self._settings))
-            problem = "See the message in red, above."
-        self._status.value = paragraph(f"Not run. {problem}", "problem")
+            beside(field, problem, self._settings)
+            problem = f"See the message in red, under “{field.label}”."
+        self._status.value = message(f"Not run. {problem}", self._fields(), "problem")
 
 
-def _link(report: Report, code: str) -> str:
+def _done(samples: Mapping[str, Sample]) -> str:
+    """Naming what was analysed lets the user see that it was not what they meant."""
+    readings = [how_read(sample.data) for sample in samples.values()]
+    used = " and ".join(f"{each.rows_used:,} row(s) of {each.source}" for each in readings)
+    return f"Done, with {used}. The results are below." if used else "Done. The results are below."
+
+
+def _link(report: Report, code: str, cautions: Sequence[str]) -> str:
     if building_book():
         return "<button disabled>Download the results</button>"
     with tempfile.TemporaryDirectory() as place:
         folder = Path(place) / "results"
-        report.export(folder, ["The code that repeats this analysis:", *code.splitlines()])
+        notes = [*cautions, "The code that repeats this analysis:", *code.splitlines()]
+        report.export(folder, notes)
         content = Path(shutil.make_archive(str(folder), "zip", place, folder.name)).read_bytes()
     address = f"data:application/zip;base64,{base64.b64encode(content).decode()}"
     return f'<a download="results.zip" href="{address}">Download the results</a>'

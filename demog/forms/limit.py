@@ -14,7 +14,7 @@ def limit_settings() -> list[Field]:
     """Starting with the dusky dolphins of Dans et al. (2003)."""
 
     def typed(name: str, label: str, start: str, hint: str = "") -> Field:
-        return Typed(name, label, number, hint, start=start)
+        return Typed(name, label, number, hint, start=start, optional=start == "0")
 
     def together(name: str, labels: tuple[str, ...], hint: str) -> Field:
         return Together(name, [Typed(name, label, number) for label in labels], tuple, hint)
@@ -24,12 +24,19 @@ def limit_settings() -> list[Field]:
         typed("cv", "CV of a survey", "0.25", "Its standard error over its estimate."),
         typed("depletion", "Share of capacity now", "0.6", "If unsure, try 0.3 too."),
         typed("interval", "Years between surveys", "4"),
-        Typed("bycatch", "Bycatch reported", _count, "Animals a year.", start="107"),
+        Typed(
+            "bycatch",
+            "Bycatch reported",
+            _count,
+            "Animals a year. Empty if not known.",
+            start="107",
+            optional=True,
+        ),
         typed("removal_bias", "Killed for each one reported", "1", "2 if half go unseen."),
         Choice("r_max", "Growth that PBR assumes", _KINDS),
         typed("recovery", "Recovery factor", "0.5", "From 0.1 (endangered) to 1."),
         Choice("goal", "Goal", _GOALS),
-        typed("years", "Years to reach it", "100"),
+        Typed("years", "Years to reach it", _count, start="100"),
         together("growth", ("Lowest true growth", "Highest"), "0.02 is 2%. Empty for PBR's own."),
         together("life", _LIFE, "All empty for a population without ages."),
         typed("female_share", "Share of females in the bycatch", "0.5", "Needs the survival."),

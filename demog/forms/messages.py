@@ -3,11 +3,24 @@
 import ast
 import re
 from collections.abc import Sequence
+from html import escape, unescape
 
 from demog.errors import DataError
 from demog.forms.fields import Field
+from demog.forms.page import PLAIN
 
-_ARGUMENT = re.compile(r"""\b(\w+)=('[^']*'|"[^"]*"|\[[^]]*\]|\{[^}]*\}|\w+(?:\.\d+)?)?""")
+#: What follows a [ or a comma within one is a level, as in phi[time=2], and so no argument.
+_ARGUMENT = re.compile(
+    r"""(?<![\w\['"])([a-z]\w*)=(?![^][]*\])"""
+    r"""('[^']*'|"[^"]*"|\[[^]]*\]|\{[^}]*\}|\w+(?:\.\d+)?(?:\(\w*\))?)?"""
+)
+#: The argument `where` is too common a word to be known by its name alone.
+_FILTER = re.compile(r"\b(by|of|Give) where\b=?")
+_QUOTED = re.compile(r"""“[^”]*”|(?<!\w)'[^']*'|"[^"]*"|(?<=\w)\[[^]]*\]""")
+_CODE = re.compile(r"\b[a-z]\w*=|\w\(\)|\b[a-z]\w*_[a-z]+\b|\b(fit|io|numpy|demog)\.\w")
+_BETWEEN_CLAUSES = re.compile(r"(?<=[.;]) (?=[A-Za-z])")
+#: How the library's checks begin: "seed is", "life's survival is", "An age in omit is".
+_SUBJECT = re.compile(r"(?:(?:An?|Each) \w+ in )?(\w+)('s| \([^)]*\)|=\[[^]]*\])? ")
 
 
 def explained(error: Exception) -> str:
@@ -20,13 +33,19 @@ def explained(error: Exception) -> str:
     )
 
 
-def at_fault(message: str, fields: Sequence[Field]) -> Field | None:
-    """The field whose argument a message starts with, or names as its cure."""
+def at_fault(message: str, fields: Sequence[Field], changed: Field | None = None) -> Field | None:
+    """The field whose argument a message starts with or offers, or else the one just `changed`."""
     named = {field.name: field for field in fields}
-    first = message.partition(" ")[0]
-    cure = re.findall(r"\w+", message.rpartition(". ")[2])
-    suspects = [first, *re.findall(r"(\w+)=", message), *cure, *re.findall(r"(\w+) is ", message)]
-    return next((named[name] for name in suspects if name in named), None)
+    subject = _SUBJECT.match(message)
+    if subject and subject[1] in named:
+        return named[subject[1]]
+    offered = [named[name] for name in arguments_in(message) if name in named]
+    return offered[0] if offered and changed not in offered else changed
+
+
+def arguments_in(message: str) -> list[str]:
+    """The names of the arguments that a message speaks of."""
+    return [match[1] for match in _ARGUMENT.finditer(_FILTER.sub("where=", message))]
 
 
 def without_advice(question: str) -> str:
@@ -36,16 +55,56 @@ def without_advice(question: str) -> str:
 
 
 def in_words(message: str, fields: Sequence[Field]) -> str:
-    """With the label of a field in place of each ``name=value`` that one of them sets."""
+    """With the label of a field in place of each argument that one of them sets."""
     named = {field.name: field for field in fields}
 
     def label(match: re.Match[str]) -> str:
         if not (field := named.get(match[1])):
             return match[0]
         try:
-            value = ast.literal_eval(match[2] or "...")
-        except (ValueError, SyntaxError):
-            return match[0]
-        return f"“{field.label if '...' in (match[2] or '...') else field.describe(value)}”"
+            if "..." not in match[2]:
+                return f"“{field.describe(ast.literal_eval(match[2]))}”"
+        except (ValueError, SyntaxError, TypeError):  # it has no value that a box could show
+            pass
+        return f"“{field.label}”"
 
-    return _ARGUMENT.sub(label, message)
+    return _ARGUMENT.sub(label, _FILTER.sub(r"\1 the filter", message))
+
+
+def message(text: str, fields: Sequence[Field], kind: str = "text") -> str:
+    """A message as markup, in the words of these fields. `kind` is "text", "problem" or "note"."""
+    role = ' role="alert"' if kind == "problem" else ""
+    return f'<div class="demog-message demog-{kind} {PLAIN}"{role}>{_folded(text, fields)}</div>'
+
+
+def beside(field: Field, text: str, fields: Sequence[Field]) -> None:
+    """Shows a problem under its field, where the argument needs no name."""
+    subject = _SUBJECT.match(text)
+    if subject and subject[1] == field.name:
+        text = ("The " if subject[2] == "'s" else "This ") + text[subject.end() :]
+    text = re.sub(rf"\b{field.name}=(?=-?\d)", "", text)
+    field.complain(message(text, fields, "problem"))
+
+
+def reworded(summaries: str, fields: Sequence[Field]) -> str:
+    """The markup of summaries, with the notes under each in the words of these fields."""
+    return re.sub(
+        "(?<=<li>)[^<]*(?=</li>)", lambda note: _folded(unescape(note[0]), fields), summaries
+    )
+
+
+def _folded(text: str, fields: Sequence[Field]) -> str:
+    """Advice that no field can follow is put out of the way. The first clause is never advice."""
+    first, *clauses = _BETWEEN_CLAUSES.split(in_words(text, fields))
+    plain, code = [first], list[str]()
+    for clause in clauses:
+        (code if _CODE.search(_QUOTED.sub("", clause)) else plain).append(clause)
+    if not code:
+        return escape(" ".join(plain))
+    fold = f"<details><summary>If you write Python</summary>{escape(_prose(code))}</details>"
+    return escape(_prose(plain)) + fold
+
+
+def _prose(clauses: Sequence[str]) -> str:
+    """With a full stop for each semicolon whose second half has gone."""
+    return re.sub(r";(?= [A-Z]|$)", ".", " ".join(clauses))

@@ -14,7 +14,11 @@ if building_book():
 
 
 #: Or MathJax would set a user's text between dollar signs as a formula.
-_PLAIN = "tex2jax_ignore mathjax_ignore"
+PLAIN = "tex2jax_ignore mathjax_ignore"
+_STOPPED = (
+    "This form has stopped, because the notebook's kernel was restarted or lost. To start it "
+    "again, choose Run All Cells from the Run menu. Then give it your file and settings again."
+)
 
 
 def box(classes: str, *children: Any) -> Any:
@@ -30,14 +34,19 @@ def html(value: str = "") -> Any:
 
 
 def paragraph(text: str, kind: str = "hint") -> str:
-    """Text as markup. `kind` is "hint", "text", "ask" or "problem"."""
-    role = ' role="alert"' if kind == "problem" else ""
-    return f'<p class="demog-{kind} {_PLAIN}"{role}>{escape(text)}</p>' if text else ""
+    """Text as markup. `kind` is "hint", "text", "ask" or "stopped"."""
+    return f'<p class="demog-{kind} {PLAIN}">{escape(text)}</p>' if text else ""
+
+
+def busy(text: str, done: int = 0, total: int = 0) -> str:
+    """A bar under its words. With no `total`, the browser keeps it moving."""
+    amount = f' value="{done}" max="{total}"' if total else ""
+    return f'<label class="demog-busy {PLAIN}">{escape(text)}<progress{amount}></progress></label>'
 
 
 def scrolling(table: str) -> str:
     """A table's markup, in a frame that scrolls if it is too wide."""
-    return f'<div class="{_PLAIN}" style="overflow-x:auto">{table}</div>'
+    return f'<div class="{PLAIN}" style="overflow-x:auto">{table}</div>'
 
 
 def reveal(widget: Any, visible: Any) -> None:
@@ -51,12 +60,17 @@ class Part:
     def __init__(self, *children: Any) -> None:
         # Each part brings its own style, since Colab puts each output in a frame of its own.
         style = files("demog.forms").joinpath("forms.css").read_text(encoding="utf-8")
-        self.widget = box("demog-form", *children, html(f"<style>{style}</style>"))
+        # A dead kernel can tell the page nothing, so the style alone decides when this is seen.
+        stopped = "" if building_book() else paragraph(_STOPPED, "stopped")
+        self.widget = box("demog-form", *children, html(f"<style>{style}</style>{stopped}"))
 
     def _ipython_display_(self) -> None:
+        from IPython.core.getipython import get_ipython
         from IPython.display import HTML, display
 
         display(HTML(still(self.widget)) if building_book() else self.widget)
+        # JupyterLab marks the widgets of a kernel that restarts, but not of one that is shut down.
+        get_ipython().observe(lambda _: self.widget.add_class("demog-ended"), "exit_now")
 
 
 def still(widget: Any) -> str:

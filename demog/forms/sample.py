@@ -1,8 +1,8 @@
 """Reading one file: its first rows, a control for each role, any question, and the outcome."""
 
-import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -13,12 +13,26 @@ from demog.core.summary import Summary
 from demog.errors import AmbiguousDataError, DataError
 from demog.forms.chooser import File
 from demog.forms.fields import AUTOMATIC, Choice, Field, Typed
-from demog.forms.messages import at_fault, explained, in_words, without_advice
-from demog.forms.page import box, html, paragraph, reveal, scrolling
+from demog.forms.messages import (
+    arguments_in,
+    at_fault,
+    beside,
+    explained,
+    in_words,
+    message,
+    reworded,
+    without_advice,
+)
+from demog.forms.page import box, busy, html, paragraph, reveal, scrolling
 from demog.reading.preview import Preview, preview
 
 #: These decide what the columns are, so changing one voids the later ones and all other choices.
 _LAYOUT = ("encoding", "sheet", "kind", "transposed")
+_ORIGINS = {
+    "example": ("Using the example, {}", ""),
+    "upload": ("Using your file, {}", "This is a copy. If you edit the file, upload it again."),
+    "path": ("Using your file, {}", "Each run reads the file again, as it was last saved."),
+}
 
 
 class Sample:
@@ -40,8 +54,12 @@ class Sample:
         self.idle: set[Field] = set()
         #: What to show in any field that is no argument of the reader.
         self.assumed: dict[str, Any] = {}
+        #: The user's own choices, in which None overrules what is `_known` from elsewhere.
         self._chosen: dict[str, Any] = {}
-        self._told = ""
+        self._known: Mapping[str, Any] = {}
+        #: The arguments whose fields are shown even if they are rare.
+        self._wanted: set[str] = set()
+        self._told = self._last_opened = ""
 
         self._sheet = Choice("sheet", "Sheet")
         encoding = Typed("encoding", "Encoding", str, "If accents look wrong: cp1252, utf-8.", True)
@@ -50,22 +68,49 @@ class Sample:
             field.on_change = self._choose
             if isinstance(field, Typed):  # or each key would read the file again
                 field.controls[0].continuous_update = False
-        self._rows, self._problem, self._outcome = html(), html(), html()
+        self._status, self._rows, self._problem, self._outcome = html(), html(), html(), html()
+        self._again = ipywidgets.Button(description="Read the file again")
+        self._again.on_click(lambda _: self._read(self._chosen))
         self._question = box("demog-question")
         self._more = ipywidgets.Checkbox(description="More choices", indent=False)
         self._more.observe(lambda _: self._arrange(), "value")
         undo = ipywidgets.Button(description="Undo my choices")
-        undo.on_click(lambda _: self._read(self._known))
+        undo.on_click(lambda _: self._read({}))
         grid = box("demog-fields", *(field.widget for field in self._fields))
-        controls = (grid, box("demog-row", self._more, undo))
+        self._controls = box("demog-stack", grid, box("demog-row", self._more, undo))
+        top = (box("demog-row", self._status, self._again), self._rows)
         self.widget = box(
-            "demog-stack", self._rows, self._question, self._problem, *controls, self._outcome
+            "demog-stack", *top, self._question, self._problem, self._controls, self._outcome
         )
 
+    @property
+    def fields(self) -> list[Field]:
+        """Those that mean something for this file."""
+        return [field for field in self._fields if field not in self.idle]
+
     def open(self, file: File | None, known: Mapping[str, Any] | None = None) -> None:
-        """Starts afresh, with any arguments that are `known` already."""
+        """Reads a file, with any arguments that are `known`. Only another file voids choices."""
+        if file and file.code != self._last_opened:
+            self._chosen, self._last_opened = {}, file.code
         self.file, self._known = file, known or {}
-        self._read(self._known)
+        self._read(self._chosen)
+
+    def refresh(self) -> bool:
+        """Reads the file again if it has changed, or has gone, and says whether it had."""
+        with suppress(DataError):
+            if not self.file or self.file.current() == self.file:
+                return False
+        self._read(self._chosen)
+        return True
+
+    def describe(self, name: str, value: Any) -> str:
+        """An argument in the words of its field."""
+        field = next((field for field in self.fields if field.name == name), None)
+        return field.describe(value) if field else f"{name}: {value}"
+
+    def remarks(self) -> list[str]:
+        """What a subclass adds to the notes on a reading."""
+        return []
 
     def read(self, file: File) -> Any:
         """Calls the reader. A subclass may first change any of the public attributes."""
@@ -75,10 +120,10 @@ class Sample:
         kept = _LAYOUT[: _LAYOUT.index(field.name)] if field.name in _LAYOUT else self._chosen
         chosen = {name: self._chosen[name] for name in self._chosen if name in kept}
         try:
-            self._read(chosen | {field.name: field.read()})
+            self._read(chosen | {field.name: field.read()}, field)
         except DataError as error:
             self._clear()
-            field.complain(str(error))
+            beside(field, str(error), self.fields)
             self._on_change()
 
     def _clear(self) -> None:
@@ -88,17 +133,22 @@ class Sample:
         for field in self._fields:
             field.complain("")
 
-    def _read(self, chosen: Mapping[str, Any]) -> None:
+    def _read(self, chosen: Mapping[str, Any], changed: Field | None = None) -> None:
         self._clear()
-        self._chosen = {name: value for name, value in chosen.items() if value is not None}
-        self.arguments = dict(self._chosen)
-        if self.file:
+        self._chosen, self.arguments = dict(chosen), _merged(self._known, chosen)
+        given = set(self.arguments)
+        if file := self.file:
+            self._status.value = busy(f"Reading {file.name}")
+            reveal(self.widget, True)
+            self.file = file._replace(content=b"")  # should it have gone
             try:
+                self.file = file.current()
                 with warnings.catch_warnings(action="ignore"):  # the outcome has them as notes
                     self._accept(self.read(self.file))
             except Exception as error:  # a callback's exception would only reach the log
-                self._refuse(error)
+                self._refuse(error, changed)
         self._on_change()
+        self._wanted = {*given, *arguments_in(self._told)}
         if self.file:
             self._show(self.file)
         self._arrange()
@@ -108,52 +158,59 @@ class Sample:
         self.data, self.arguments = data, self.arguments | reading.arguments
         shown = reading.summary()
         self._told = " ".join(shown.notes)
-        notes = [in_words(note, self._in_use()) for note in shown.notes]
         roles = shown.table.T  # across, as they are in the file
-        self._outcome.value = Summary(shown.heading, roles, notes)._repr_html_()
+        outcome = Summary(shown.heading, roles, [*self.remarks(), *shown.notes])
+        self._outcome.value = reworded(outcome._repr_html_(), self.fields)
 
-    def _refuse(self, error: Exception) -> None:
+    def _refuse(self, error: Exception, changed: Field | None) -> None:
         self._told = explained(error)
+        has_content = self.file and self.file.content
         if isinstance(error, AmbiguousDataError):
             self._question.children = [
                 html(paragraph("Please say how to read this file.", "ask")),
-                html(paragraph(without_advice(error.problem), "text")),
+                html(message(without_advice(error.problem), self.fields)),
                 *(self._option(*reading) for reading in error.readings),
             ]
             reveal(self._question, True)
-        elif field := at_fault(self._told, self._in_use()):
-            field.complain(in_words(self._told, self._in_use()))
+        elif has_content and (field := at_fault(self._told, self.fields, changed)):
+            beside(field, self._told, self.fields)
         else:
-            self._problem.value = paragraph(self._told, "problem")
+            self._problem.value = message(self._told, self.fields, "problem")
 
     def _option(self, arguments: Mapping[str, Any], outcome: str) -> Any:
         button = ipywidgets.Button(description="This one", button_style="primary")
         button.on_click(lambda _: self._read({**self._chosen, **arguments}))
-        named = {field.name: field for field in self._in_use()}
-        choices = [
-            named[n].describe(v) if n in named else f"{n}: {v}" for n, v in arguments.items()
-        ]
-        gives = outcome and f"Gives {in_words(outcome, self._in_use())}."
+        choices = [self.describe(name, value) for name, value in arguments.items()]
+        gives = outcome and f"Gives {in_words(outcome, self.fields)}."
         words = paragraph("; ".join(choices), "ask") + paragraph(gives, "text")
         return box("demog-row demog-option", button, html(words))
 
     def _show(self, file: File) -> None:
+        using, hint = _ORIGINS[file.origin]
+        status = paragraph(using.format(file.name), "ask") + paragraph(hint)
+        self._status.value = status if file.content else ""
+        reveal(self._again, file.origin == "path")
+        reveal(self._controls, file.content)
         shown = first_look(file, *map(self.arguments.get, ("sheet", "encoding", "transposed")))
         self._rows.value = _first_rows(shown) if shown else ""
         self._sheet.options = AUTOMATIC | {name: name for name in (shown.sheets if shown else [])}
-        for field in self._in_use():
+        for field in self.fields:
             field.fill((self.assumed | self.arguments).get(field.name), shown)
 
     def _arrange(self) -> None:
-        named = {*self._chosen, *re.findall(r"(\w+)=", self._told)}
         for field in self._fields:
-            is_wanted = self._more.value or not field.rare or field.problem or field.name in named
-            reveal(field.widget, is_wanted and field not in self.idle)
-        reveal(self._sheet.widget, len(self._sheet.options) > 2)
+            is_wanted = self._more.value or field.problem or field.name in self._wanted
+            reveal(field.widget, (is_wanted or not field.rare) and field not in self.idle)
+        reveal(self._sheet.widget, len(self._sheet.options) > 2 or "sheet" in self._wanted)
         reveal(self.widget, self.file)
 
-    def _in_use(self) -> list[Field]:
-        return [field for field in self._fields if field not in self.idle]
+
+def _merged(known: Mapping[str, Any], chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """What is known of one table is no guide to another, such as a second sheet."""
+    for place, name in enumerate(_LAYOUT):
+        if chosen.get(name) not in (None, known.get(name)):
+            known = {earlier: known[earlier] for earlier in _LAYOUT[:place] if earlier in known}
+    return {name: value for name, value in {**known, **chosen}.items() if value is not None}
 
 
 @lru_cache(maxsize=2)

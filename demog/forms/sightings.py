@@ -1,7 +1,7 @@
 """The form for a log of sightings, or for capture histories."""
 
 import calendar
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from demog.analyses import analyse_sightings
@@ -18,6 +18,7 @@ from demog.forms.fields import (
     number,
     numbers,
     repeats_field,
+    whole_numbers,
     words,
 )
 from demog.forms.form import Form
@@ -29,6 +30,7 @@ from demog.reading.resightings.sightings import read_sightings
 
 _EXAMPLES = ("simulated-sightings.csv", "simulated-azores.inp")
 _MONTHS = {calendar.month_name[month]: month for month in range(1, 13)}
+_MOST_LISTED = 12
 _NO_COLUMN = AUTOMATIC | {"(none)": False}
 
 
@@ -74,8 +76,24 @@ class _Sightings(Sample):
         self.reader = read_sightings if kind == "log" else read_histories
         is_forced = "columns" in self.arguments or self.arguments.get("transposed")
         if (guess, kind) == ("log", "table") and not is_forced:  # the reader would overrule us
-            raise DataError("This looks like a log. If it is not, choose its columns of histories.")
+            raise DataError("This looks like a log. If it is not, choose its columns=.")
         return super().read(file)
+
+    def remarks(self) -> list[str]:
+        """How the study is cut up in time, which the file's columns do not show."""
+        labels, surveys = self.data.occasions, self.data.secondaries
+        if not surveys:
+            return [f"There are {len(labels)} occasions: {_abridged(labels)}."]
+        return [
+            f"This is a robust design, with {len(labels)} periods: {_abridged(labels)}.",
+            f"The numbers of surveys in those periods are {_abridged(surveys)}.",
+        ]
+
+
+def _abridged(items: Sequence[Any]) -> str:
+    if len(items) > _MOST_LISTED:
+        items = [*items[: _MOST_LISTED - 1], "…", items[-1]]
+    return ", ".join(map(str, items))
 
 
 def _log_fields(groups: Field) -> list[Field]:
@@ -107,6 +125,7 @@ def _log_fields(groups: Field) -> list[Field]:
         Choice("date_format", "Dates such as 040731 are", formats, rare=True),
         Choice("future", "Dates in the future are", {"mistakes": None, "meant": True}, rare=True),
         Choice("seen", "Column of detections", _NO_COLUMN, "0 for not seen.", True, column=str),
+        Choice("dead", "Column that marks carcasses", _NO_COLUMN, rare=True, column=str),
         Choice("separator", "Between animals in a cell", signs, rare=True),
         Typed("unknown", "Names that are no one animal", words, "Such as calf, new.", rare=True),
     ]
@@ -130,28 +149,44 @@ def _inp_fields() -> list[Field]:
     return [
         Typed("groups", "Names of the groups", words, "One for each column of counts."),
         Typed("covariates", "Names of the covariates", words, "For any numbers after those."),
+        Choice("comments", "Labels in comments are", {"ignored": None, "read": True}, rare=True),
     ]
 
 
 def _history_fields() -> list[Field]:
+    states = AUTOMATIC | {"states, such as places": True}
+    digits = AUTOMATIC | {"pairs: seen alive, found dead": True, "one for each occasion": False}
     return [
+        Choice("states", "Symbols other than 0 are", states, rare=True),
+        Choice("live_dead", "The digits of a history are", digits, rare=True),
         Typed("codes", "Other symbols for seen", lambda t: dict.fromkeys(words(t), 1), rare=True),
         Typed("intervals", "Years between occasions", numbers, "If not all 1. Such as 1, 1, 2."),
-        Typed("secondaries", "Surveys in each period", numbers, "For a robust design: 3, 3, 4."),
+        Typed(
+            "secondaries", "Surveys in each period", whole_numbers, "For a robust design: 3, 3, 4."
+        ),
     ]
 
 
 def _settings() -> list[Field]:
-    phis = {
-        "constant; with transients": ["~ 1", "~ first"],
-        "constant; with transients; by time": ["~ 1", "~ first", "~ time"],
-        "constant; by time": ["~ 1", "~ time"],
+    usual: dict[str, Any] = {"(try the usual ones)": None}
+    phis = usual | {
         "constant": ["~ 1"],
+        "constant, or with transients": ["~ 1", "~ first"],
+        "constant, or by year": ["~ 1", "~ time"],
+        "any of those three": ["~ 1", "~ first", "~ time"],
     }
-    ps = {"constant; by time": ["~ 1", "~ time"], "by time": ["~ time"], "constant": ["~ 1"]}
+    ps = usual | {"constant": ["~ 1"], "by year": ["~ time"], "either": ["~ 1", "~ time"]}
+    of_survival = (
+        "The usual ones: constant, with a trend, different each year, and with transients "
+        "(animals that only pass through)."
+    )
+    of_capture = (
+        "The usual ones: constant, different each year, and with some animals easier to see than "
+        "others."
+    )
     return [
-        Choice("phi", "Models of survival", phis),
-        Choice("p", "Models of capture", ps),
+        Choice("phi", "Models of survival", phis, of_survival),
+        Choice("p", "Models of capture", ps, of_capture),
         Typed("share", "Share that is recognisable", number, "0.8 is 80%.", start="1"),
-        Typed("share_se", "Its standard error", number, start="0"),
+        Typed("share_se", "Its standard error", number, start="0", optional=True),
     ]

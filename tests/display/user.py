@@ -1,7 +1,10 @@
 """What a user can see and do in a form, without a browser. Hidden controls are out of reach."""
 
+import base64
 import html
+import io
 import re
+import zipfile
 
 import ipywidgets
 
@@ -32,6 +35,22 @@ def text(widget):
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup(widget))).split())
 
 
+def plain(markup):
+    """The words that are in view before anything is unfolded."""
+    return " ".join(html.unescape(re.sub("<details>.*?</details>|<[^>]*>", " ", markup)).split())
+
+
+def run(form):
+    user = User(form, "settings")
+    user.press("Run the analysis")
+    return user.sees
+
+
+def download(form):
+    (address,) = re.findall(r'base64,([^"]*)">Download', markup(form.show("save").widget))
+    return zipfile.ZipFile(io.BytesIO(base64.b64decode(address)))
+
+
 class User:
     def __init__(self, form, *names):
         self.widget = form.show(*names).widget
@@ -40,8 +59,11 @@ class User:
     def sees(self):
         return text(self.widget)
 
+    def controls(self, label):
+        return [w for w in visible(self.widget) if getattr(w, "description", "") == label]
+
     def control(self, label):
-        return next(w for w in visible(self.widget) if getattr(w, "description", "") == label)
+        return self.controls(label)[0]
 
     def beside(self, label):
         """The words in the same box as a control."""

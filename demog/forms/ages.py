@@ -9,6 +9,7 @@ from demog.errors import DataError
 from demog.forms.chooser import Chooser
 from demog.forms.fields import (
     AUTOMATIC,
+    NO_COLUMN,
     Choice,
     Field,
     Together,
@@ -98,6 +99,7 @@ def _roles() -> list[Field]:
         Choice("unit", "The ages are in", AUTOMATIC | {u: u for u in _UNITS}, rare=True),
         Typed("unknown", "Codes for an unknown age", words, "Such as -99, 999.", rare=True),
         Choice("plus", "An age of 5+ means", plus, rare=True),
+        Choice("animal", "Column of animals", NO_COLUMN, "Their names or codes.", True, column=str),
         repeats_field(),
         Choice("transposed", "The ages run", across, rare=True),
     ]

@@ -11,6 +11,7 @@ from demog.forms.page import box, html, paragraph, reveal
 
 #: Stands for "let the reader decide".
 AUTOMATIC = {"(automatic)": None}
+NO_COLUMN = AUTOMATIC | {"(none)": False}
 _MOST_VALUES = 200
 
 

@@ -9,6 +9,7 @@ from demog.errors import DataError
 from demog.forms.chooser import Chooser, File
 from demog.forms.fields import (
     AUTOMATIC,
+    NO_COLUMN,
     Choice,
     Field,
     Several,
@@ -31,7 +32,6 @@ from demog.reading.resightings.sightings import read_sightings
 _EXAMPLES = ("simulated-sightings.csv", "simulated-azores.inp")
 _MONTHS = {calendar.month_name[month]: month for month in range(1, 13)}
 _MOST_LISTED = 12
-_NO_COLUMN = AUTOMATIC | {"(none)": False}
 
 
 class SightingsForm(Form):
@@ -111,7 +111,7 @@ def _log_fields(groups: Field) -> list[Field]:
         "month, day, year": "%m%d%y",
         "a spreadsheet's day numbers": "serial",
     }
-    signs = _NO_COLUMN | {"a space": " ", "a comma": ",", "a semicolon": ";"}
+    signs = NO_COLUMN | {"a space": " ", "a comma": ",", "a semicolon": ";"}
     return [
         Choice("animal", "Column of animals", column=str),
         Together("date", dates, lambda names: names if len(names) > 1 else names[0], ""),
@@ -124,8 +124,8 @@ def _log_fields(groups: Field) -> list[Field]:
         Choice("dayfirst", "01/02/2003 is", orders, rare=True),
         Choice("date_format", "Dates such as 040731 are", formats, rare=True),
         Choice("future", "Dates in the future are", {"mistakes": None, "meant": True}, rare=True),
-        Choice("seen", "Column of detections", _NO_COLUMN, "0 for not seen.", True, column=str),
-        Choice("dead", "Column that marks carcasses", _NO_COLUMN, rare=True, column=str),
+        Choice("seen", "Column of detections", NO_COLUMN, "0 for not seen.", True, column=str),
+        Choice("dead", "Column that marks carcasses", NO_COLUMN, rare=True, column=str),
         Choice("separator", "Between animals in a cell", signs, rare=True),
         Typed("unknown", "Names that are no one animal", words, "Such as calf, new.", rare=True),
     ]
@@ -136,8 +136,8 @@ def _table_fields() -> list[Field]:
     across = AUTOMATIC | {"a row": False, "a column": True}
     return [
         Several("columns", "Columns of histories", {}, "One, or one for each occasion."),
-        Choice("count", "Column of counts", _NO_COLUMN, "Animals with each history.", column=str),
-        Choice("animal", "Column of animals", _NO_COLUMN, column=str),
+        Choice("count", "Column of counts", NO_COLUMN, "Animals with each history.", column=str),
+        Choice("animal", "Column of animals", NO_COLUMN, column=str),
         repeats_field(),
         Choice("blanks", "A blank cell means", blanks, rare=True),
         Choice("transposed", "Each animal has", across, rare=True),

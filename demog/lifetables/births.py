@@ -1,5 +1,6 @@
 """A schedule of births, with its uncertainty, from the females that are pregnant at each age."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from demog.core.arrays import Floats, Seed
 from demog.core.draws import draw_count, spread
 from demog.core.record import carried
 from demog.core.summary import Result, Summary
-from demog.errors import DataError
+from demog.errors import DataError, DataWarning
 from demog.lifetables.females import checked_females
 from demog.lifetables.ogive_shape import POOR_FIT, ShapeTest, shape_test
 from demog.lifetables.pregnancy import FOOT, PregnancyClasses, PregnancyCurve
@@ -38,7 +39,7 @@ def fit_births(
     A female that is pregnant at age x, in completed years, gives birth on reaching x + 1, as in
     Moore & Read (2007). So births[x + 1] is the share pregnant at x, over the gestation, times
     ``live_share`` and ``female_share``. If gestation is 1.5 years, a third of those births come
-    at x + 2 instead.
+    at x + 2 instead. If the sample lacks the immature ages, the curve is not carried below it.
 
     Args:
         table: Counts of females, in columns ``not_pregnant`` and ``pregnant``, with the immature
@@ -123,14 +124,25 @@ class BirthsFit(Result):
         """The daughters of a female that is pregnant every year."""
         return self._female_share * self._live_share
 
-    def draws(self, max_age: int, n: int = 5000, seed: Seed = None) -> Floats:
+    def draws(self, max_age: int | None = None, n: int = 5000, seed: Seed = None) -> Floats:
         """``n`` schedules for ages 0 to ``max_age``. :func:`growth_rate` gives a λ for each.
 
-        For an open life table, give an age in its open class by which the rate has levelled off.
+        For a life table that ends in an open class, leave ``max_age`` out. They then run to the
+        last age of :attr:`schedule`, whose rate goes on for ever.
         """
+        means = self.schedule.to_numpy()
+        last = len(means) - 1 if max_age is None else checks.age(max_age, "max_age")
+        if last < len(means) and np.ptp(means[last:]) > FOOT * means.max():
+            warnings.warn(
+                f"The birth rate still changes after age {last}, where these draws stop. With a "
+                "life table that goes on past that age they give a wrong λ, so leave max_age out.",
+                DataWarning,
+                stacklevel=2,
+            )
         # Past the oldest female the curve is unknown, so the rate stays as it is there.
-        ages = np.minimum(np.arange(checks.age(max_age, "max_age") + 1.0), self._oldest)
-        return self._daughters(self._model.draw(ages, draw_count(n), checks.generator(seed))[0])
+        ages = np.minimum(np.arange(last + 1.0), self._oldest)
+        checks.room(draw_count(n), len(ages), "ages")
+        return self._daughters(self._model.draw(ages, int(n), checks.generator(seed))[0])
 
     def steps(self) -> dict[int, tuple[float, float]]:
         """The schedule as a few steps, each with the mean and SD of its daughters from that age.
@@ -168,6 +180,16 @@ class BirthsFit(Result):
             f"{self._female_share:.0%} of those are daughters.",
             f"Females older than {self._oldest}, the oldest examined, breed as those do.",
         ]
+        if 0 < (youngest := self._counts.index[0]) == self._model.first_age:
+            notes.append(
+                f"No female younger than {youngest} was examined, and none is taken to be "
+                "pregnant. If some are, λ will be too low: start classes= at their age."
+            )
+        elif youngest > self._model.first_age > 0:
+            notes.append(
+                f"Females from {self._model.first_age} are taken to breed as older ones do, "
+                f"though none younger than {youngest} was examined."
+            )
         if self._gestation != 1:
             notes.append(
                 f"The share pregnant is divided by the gestation of {self._gestation:g} years, "

@@ -19,6 +19,8 @@ _SHARPNESS = (3.0, 60.0)
 _CELLS, _ROUNDS = (32, 16, 32), 3
 #: Below this share of its peak, a rate hardly matters.
 FOOT = 0.05
+#: Half the 95% point of χ² with the two degrees of freedom that a rise adds to a flat rate.
+_CLEAR_RISE = 3.0
 
 
 class PregnancyCurve:
@@ -27,7 +29,7 @@ class PregnancyCurve:
 
     def __init__(self, ages: Floats, females: Floats, pregnant: Floats) -> None:
         self._ages, self._females = ages, females
-        if len(ages) < 4 or np.isnan(fit_plateau(ages, females, pregnant[None]).half[0]):
+        if not _rises(ages, females, pregnant):
             raise DataError(
                 "Pregnancy does not rise over four or more ages in this table. It must count all "
                 "the females of each age, the immature too. If only adults were examined, give the "
@@ -39,6 +41,11 @@ class PregnancyCurve:
         for _ in range(_ROUNDS):
             self._edges = [self._refined(axis) for axis in range(3)]
             self._mass = self._weigh(pregnant)
+        half, slope, _ = self._centres()
+        rise = plateau_shares(ages[:1] - 1, half, slope, np.ones(1))[..., 0]
+        #: The age below which none is pregnant. If the sample starts partway up the curve, nothing
+        #: holds its foot down, and it would give births to calves.
+        self.first_age = int(ages[0]) if (self._mass * rise).sum() > FOOT else 0
 
     def draw(self, ages: Floats, n: int, rng: np.random.Generator) -> tuple[Floats, pd.DataFrame]:
         """The shares at these ages, and the figures that describe each draw."""
@@ -46,7 +53,7 @@ class PregnancyCurve:
         point = (rng.uniform(e[c], e[c + 1]) for e, c in zip(self._edges, cells, strict=True))
         half, slope, plateau = _natural(*point)
         figures = pd.DataFrame({"age at half the plateau": half, "pregnant, plateau": plateau})
-        return plateau_shares(ages, half, slope, plateau), figures
+        return plateau_shares(ages, half, slope, plateau) * (ages >= self.first_age), figures
 
     def refit(self, pregnant: Floats) -> Floats:
         """The likeliest shares of each sample."""
@@ -57,9 +64,11 @@ class PregnancyCurve:
         parts = np.digitize(births[1:] / births.max(), [FOOT, 0.5, 1 - FOOT])
         return np.flatnonzero(np.diff(parts, prepend=-1)) + 1
 
+    def _centres(self) -> tuple[Floats, Floats, Floats]:
+        return _natural(*np.ix_(*[(e[1:] + e[:-1]) / 2 for e in self._edges]))
+
     def _weigh(self, pregnant: Floats) -> Floats:
-        half, slope, plateau = _natural(*np.ix_(*[(e[1:] + e[:-1]) / 2 for e in self._edges]))
-        shares = plateau_shares(self._ages, half, slope, plateau)
+        shares = plateau_shares(self._ages, *self._centres())
         loglik = binomial_loglik(shares, self._females, pregnant)
         first, second, third = np.ix_(*map(np.diff, self._edges))
         mass = np.exp(loglik - loglik.max()) * first * second * third
@@ -80,7 +89,7 @@ class PregnancyClasses:
     def __init__(
         self, ages: Floats, females: Floats, pregnant: Floats, starts: Sequence[int]
     ) -> None:
-        self._starts = np.array(starts)
+        self._starts, self.first_age = np.array(starts), starts[0]
         self._members = np.digitize(ages, starts)[:, None] == np.arange(1, len(starts) + 1)
         self._females, self._pregnant = females @ self._members, pregnant @ self._members
         spans = [f"{a}–{b - 1}" if b - a > 1 else f"{a}" for a, b in pairwise(starts)]
@@ -109,6 +118,17 @@ class PregnancyClasses:
     def step_starts(self, births: Floats) -> Ints:
         """The ages at which a schedule changes."""
         return np.flatnonzero(np.abs(np.diff(births)) > 1e-12) + 1
+
+
+def _rises(ages: Floats, females: Floats, pregnant: Floats) -> bool:
+    """Whether the sample shows a rise. Where even the youngest breed, it must be beyond chance."""
+    if len(ages) < 4:
+        return False
+    best = fit_plateau(ages, females, pregnant[None])
+    flat = np.full(len(ages), pregnant.sum() / females.sum())
+    curved, level = binomial_loglik(np.array([best.shares[0], flat]), females, pregnant)
+    has_young = ages[0] == 0 or pregnant[0] == 0
+    return not np.isnan(best.half[0]) and bool(has_young or curved - level > _CLEAR_RISE)
 
 
 def _natural(*point: Floats) -> tuple[Floats, Floats, Floats]:

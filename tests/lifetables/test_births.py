@@ -158,3 +158,39 @@ def test_a_true_curve_is_seldom_rejected():
 def test_bad_input(table, options, message):
     with pytest.raises(DataError, match=message):
         fit_births(table, **options)
+
+
+@pytest.mark.parametrize(("youngest", "oldest"), [(4, 12), (8, 25), (15, 60)])
+def test_a_sample_of_adults_alone_gives_no_births_to_the_young(youngest, oldest):
+    ages, rng, accepted = np.arange(youngest, oldest + 1), np.random.default_rng(1), 0
+    for _ in range(12):
+        pregnant = rng.binomial(4, 0.4, len(ages))
+        table = pd.DataFrame({"age": ages, "not_pregnant": 4 - pregnant, "pregnant": pregnant})
+        try:
+            fit = fit_births(table)
+        except DataError as error:
+            assert "only adults were examined" in str(error)
+            fit = fit_births(table, classes=[youngest])
+        else:
+            accepted += 1
+        assert fit.schedule[: youngest + 1].max() < 0.05 * fit.schedule.max()
+        assert fit.schedule[: youngest // 2].max() < 0.01
+    assert accepted < 6  # chance leaves the youngest without a pregnancy in 1 sample of 8
+
+
+def test_a_sample_that_starts_partway_up_the_curve_says_where():
+    counts = {"not_pregnant": [28, 20, 12, 9, 8, 8], "pregnant": [12, 20, 28, 31, 32, 32]}
+    fit = fit_births(pd.DataFrame(counts, index=range(5, 11)))
+    assert not fit.schedule[:6].any() and not fit.draws(n=50, seed=1)[:, :6].any()
+    assert fit.schedule[6] == pytest.approx(0.5 * 12 / 40, abs=0.04)
+    assert any("No female younger than 5 was examined" in note for note in fit.summary().notes)
+    earlier = fit_births(pd.DataFrame(counts, index=range(5, 11)), classes=[4, 7])
+    assert earlier.schedule[5] > 0 and "none younger than 5" in " ".join(earlier.summary().notes)
+
+
+def test_draws_that_stop_before_the_rate_is_level_say_so_and_whole_ones_give_the_right_growth(fit):
+    life = demog.LifeTable.from_survival([0.8, 0.9, 0.95], open_last=True)
+    with pytest.warns(demog.DataWarning, match="leave max_age out"):
+        fit.draws(3, 10)
+    growth = demog.growth_rate(life, fit.draws(n=2000, seed=1))
+    assert growth.mean() == pytest.approx(demog.growth_rate(life, fit.schedule), abs=0.002)

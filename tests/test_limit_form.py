@@ -75,3 +75,23 @@ def test_mistakes_are_shown_beside_their_box(typed, words):
     form = filled(typed)
     shown = still(form.show("settings").widget)
     assert form.report is None and words in shown and "See the message in red" in shown
+
+
+@pytest.mark.parametrize(
+    ("rule", "limit"),
+    [
+        ({"percentile": 5}, demog.pbr(7000, 0.5, percentile=5)),
+        ({"percentile": 50, "recovery": 0.3}, demog.pbr(7000, 0.5, 0.04, 0.3, 50)),
+        ({"share": 0.03}, 210),
+        ({"number": 40}, 40),
+        ({"rule": lambda estimates, cv: estimates[:, -1] / 100}, 70),
+    ],
+)
+def test_the_limit_that_is_printed_is_the_one_that_was_tried(rule, limit):
+    report = analyse_limit(7000, 0.5, 0.6, goal=(0.6, 0.9), years=10, n=100, **rule)
+    table, trial = report["limits"].table, report["trial"]
+    assert table.iloc[1][["limit", "success"]].tolist() == pytest.approx([limit, trial.probability])
+    assert ("PBR" in table.index[1]) == ("percentile" in rule)
+    if "percentile" in rule:
+        largest = demog.pbr(7000, 0.5, 0.04, report["largest"].value, rule["percentile"])
+        assert table["limit"].iloc[2] == pytest.approx(largest)

@@ -8,18 +8,19 @@ import pandas as pd
 from demog.analyses.report import Plot, Report, refusal
 from demog.core import checks
 from demog.core.draws import lognormal_draws
+from demog.core.progress import progress_bar
 from demog.core.summary import Summary
 from demog.errors import DataError
 from demog.lifetables.table import LifeTable
 from demog.population.growth import birth_schedule
-from demog.population.limits import pbr
 from demog.population.management.ages import AgedPopulation
 from demog.population.management.chance import Chance
 from demog.population.management.populations import LogisticPopulation, Population
-from demog.population.management.trial import management_trial
+from demog.population.management.trial import OTHER_RULES, management_trial
 
 #: In more animals than this, each one's own luck is slow to draw and hardly matters.
 _FEW = 1000
+_RECOVERY = 0.5
 
 
 def analyse_limit(
@@ -29,7 +30,7 @@ def analyse_limit(
     *,
     bycatch: float | None = None,
     r_max: float = 0.04,
-    recovery: float = 0.5,
+    recovery: float = _RECOVERY,
     growth: tuple[float, ...] | None = None,
     life: tuple[float, ...] | None = None,
     female_share: float = 0.5,
@@ -53,6 +54,7 @@ def analyse_limit(
 
     The rest are as in :func:`demog.management_trial`, :class:`demog.AgedPopulation` and
     :class:`demog.Chance`. With fewer than 1,000 animals, there is demographic chance too.
+    A ``share``, ``number`` or ``rule`` is tried in place of PBR.
 
     Example:
         >>> from demog.analyses import analyse_limit
@@ -63,36 +65,48 @@ def analyse_limit(
     abundance, cv = checks.number(abundance, "abundance", 2, 1e9), checks.number(cv, "cv", 0, 3)
     population = _population(r_max if growth is None else growth, life, female_share)
     luck = {"births_cv": births_cv, "catastrophes": catastrophes, "severity": severity}
-    settings |= dict(cv=cv, depletion=depletion, r_max=r_max, recovery=recovery, n=n, seed=seed)
-    trial = management_trial(
-        population,
-        abundance=lognormal_draws(abundance, cv, seed=seed),
-        chance=Chance(demographic=abundance < _FEW, **luck),
-        **settings,
-    )
-    rules = {"no bycatch": (0.0, trial.changed(number=0))}
     if bycatch is not None:
         bycatch = checks.number(bycatch, "bycatch", 0, abundance)
-        rules["today's bycatch, unchanged"] = bycatch, trial.changed(number=bycatch)
-    rules[f"PBR, recovery factor {recovery:g}"] = pbr(abundance, cv, r_max, recovery), trial
-    largest: Any
-    try:
-        largest = trial.largest()
-        best = pbr(abundance, cv, r_max, largest.value), trial.changed(recovery=largest.value)
-        rules[f"PBR, largest factor ({largest.value:.3f})"] = best
-    except DataError as reason:
-        largest = refusal("The largest recovery factor", reason)
+    rule = next((name for name in OTHER_RULES if settings.get(name) is not None), "recovery")
+    if rule != "recovery" and recovery == _RECOVERY:
+        recovery = 1.0  # the default was meant for PBR
+    settings |= dict(cv=cv, depletion=depletion, r_max=r_max, recovery=recovery, n=n, seed=seed)
+    with progress_bar(3, "Trying each rule") as bar:
+        trial = management_trial(
+            population,
+            abundance=lognormal_draws(abundance, cv, seed=seed),
+            chance=Chance(demographic=abundance < _FEW, **luck),
+            **settings,
+        )
+        trials = {"no bycatch": trial.changed(number=0)}
+        if bycatch is not None:
+            trials["today's bycatch, unchanged"] = trial.changed(number=bycatch)
+        own_name, largest_name = _rule_names(rule, settings)
+        trials[own_name] = trial
+        bar.update()
+        bar.set_description("Looking for the largest limit")
+        largest: Any
+        try:
+            largest = trial.largest()
+            name = f"{largest_name} ({largest.value:.3f})"
+            trials[name] = trial.changed(**{largest.setting: largest.value})
+        except DataError as reason:
+            largest = refusal("The largest limit", reason)
+        bar.update()
+        bar.set_description("Trying each fault")
+        faults = trial.faults()
 
     rows = {}
-    for name, (limit, tried) in rules.items():
+    for name, tried in trials.items():
         crash = tried.probability_below(animals=abundance / 10, ever=True)
-        rows[name] = limit, tried.probability, tried.se, np.median(tried.depletion[:, -1]), crash
+        end = np.median(tried.depletion[:, -1])
+        rows[name] = tried.limit_for(abundance), tried.probability, tried.se, end, crash
     columns = ["limit", "success", "se", "depletion", "collapse"]
     table = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("rule")
     key = (
-        "limit: animals a year, now. success: share of runs that reach the goal, with its Monte "
-        "Carlo error (se). depletion: median share of capacity at the end. collapse: chance of "
-        "ever having less than a tenth of today's estimate."
+        "limit: animals a year, from today's estimate. success: share of runs that reach the "
+        "goal, with its Monte Carlo error (se). depletion: median share of capacity at the end. "
+        "collapse: chance of ever having less than a tenth of today's estimate."
     )
     parts = {
         "limits": Summary("What each rule does", table, [key, trial.goal, *trial.cautions]),
@@ -100,14 +114,27 @@ def analyse_limit(
         "trial": trial,
         "future": Plot(
             trial.plot,
-            f"The population under PBR with a recovery factor of {recovery:g}.",
+            f"The population under this rule: {own_name}.",
             "Abundance by year, as a line in a shaded band, with the goal as a dashed line.",
         ),
-        "faults": trial.faults(),
+        "faults": faults,
         "population": population,
     }
     given = dict(abundance=abundance, bycatch=bycatch, growth=growth, life=life)
     return Report(parts, "limits", given | {"female_share": female_share} | luck | settings)
+
+
+def _rule_names(rule: str, settings: dict[str, Any]) -> tuple[str, str]:
+    """What to call the rule that was asked for, and the largest of its kind."""
+    if rule == "share":
+        return f"{settings['share']:.3g} of each estimate", "largest share"
+    if rule == "number":
+        return "a fixed number", "largest number"
+    if rule == "rule":
+        return "your own rule", ""
+    percentile = settings.get("percentile", 20)
+    name = "PBR" if percentile == 20 else f"PBR at percentile {percentile:g}"
+    return f"{name}, recovery factor {settings['recovery']:g}", f"{name}, largest factor"
 
 
 def _population(growth: Any, life: tuple[float, ...] | None, female_share: float) -> Population:

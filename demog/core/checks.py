@@ -13,6 +13,8 @@ from demog.errors import DataError
 #: Older than any mammal, and small enough that a stray year or ID allocates nothing.
 AGE_LIMIT = 300
 GROWTH_LIMIT = 0.5
+#: The values in the largest array of draws. Working on it then takes about 2 GB.
+MOST_VALUES = 50_000_000
 
 
 def number(value: Any, name: str, low: float, high: float) -> float:
@@ -28,6 +30,13 @@ def whole_number(value: Any, name: str, low: int, high: int) -> int:
     if not (is_number and low <= value <= high and value == int(value)):
         raise DataError(f"{name} is {value!r}. Give a whole number from {low:,} to {high:,}.")
     return int(value)
+
+
+def switch(value: Any, name: str) -> bool:
+    """True or False. To Python any word is true, even "no"."""
+    if isinstance(value, str) and value.lower() not in ("", "true", "yes"):
+        raise DataError(f"{name} is {value!r}. Give True or False, with no quotation marks.")
+    return bool(value)
 
 
 def age(value: Any, name: str) -> int:
@@ -83,6 +92,15 @@ def draws(values: Any, name: str, above_zero: bool = False) -> Floats:
     if array.ndim > 1 or not array.size:
         raise DataError(f"{name} has shape {array.shape}. Give a number, or one row of draws.")
     return array
+
+
+def room(n: int, each: int, what: str, most: int = MOST_VALUES) -> None:
+    """Refuses more draws than memory can hold, if each has this many values."""
+    if n * each > most:
+        raise DataError(
+            f"{n:,} draws of {each:,} {what} is too many to hold. Use fewer: {most // each:,} "
+            "at most."
+        )
 
 
 def by_label(values: Any, labels: Sequence[Any], name: str) -> Any:

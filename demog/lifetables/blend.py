@@ -97,6 +97,7 @@ def blend_life_tables(
         # A mean of open classes has no one rate of survival, so it is no open class.
         as_survivorship(getattr(model, "table", model), f"Table {name!r}")
         part = _on_target_clock(name, model, target, rng).lx
+        checks.room(n, part.shape[-1], "ages")
         lx = np.pad(lx, [(0, 0), (0, max(part.shape[-1] - lx.shape[-1], 0))])
         lx[:, : part.shape[-1]] += weight[:, None] * part
     return BlendedLifeTables(lx / lx[:, :1], pd.DataFrame(weights, columns=list(models)), target)

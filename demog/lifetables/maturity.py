@@ -59,6 +59,7 @@ def fit_maturity(
     counts = checked_females(table, "immature", "mature")
     ages, mature = counts.index.to_numpy(float), counts["mature"].to_numpy(float)
     ogive = _fit_ogive(ages, counts["immature"].to_numpy(float), mature)
+    plateau = checks.switch(plateau, "plateau")
     if plateau and len(ages) < 4:
         raise DataError("A curve with a plateau needs females of four or more ages.")
     if plateau:
@@ -69,7 +70,7 @@ def fit_maturity(
             "females, with the mature ones older; check that the columns are not swapped."
         )
     gestation = checks.number(gestation, "gestation (in years)", 0, 3)
-    return carried(MaturityFit(counts, ogive, gestation, bool(plateau)), table)
+    return carried(MaturityFit(counts, ogive, gestation, plateau), table)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,7 +147,7 @@ class MaturityFit(Result):
                 "Every resample of a separated table is separated at much the same age, so the "
                 "error would be falsely small. Age more females near maturity."
             )
-        if not within_ages:
+        if not checks.switch(within_ages, "within_ages"):
             drawn = rng.multinomial(counts.sum(), counts.ravel() / counts.sum(), n)
         elif counts.all(axis=1).any():
             totals = counts.sum(axis=1)

@@ -1,5 +1,7 @@
 """Survivorship and birth rates by age, checked. Ages are the last axis; the rest is a batch."""
 
+from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -83,6 +85,23 @@ def as_daughters(rates: Any, name: str) -> Floats:
 def as_survival(survival: Any) -> Floats:
     """Annual survival at ages 0, 1, 2, ..., each from 0 to 1."""
     return checks.proportions(_by_age(survival, "survival"), "survival")
+
+
+def in_age_order(values: Any, name: str) -> Any:
+    """A dict, Series or table's columns that are labelled by age, in order; the rest as it is."""
+    if isinstance(values, Mapping):
+        values = pd.Series(values)
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        return values
+    ages = [label_age(label) for label in values.keys()]  # noqa: SIM118
+    if not all(isinstance(age, Real) for age in ages):
+        return values
+    if sorted(ages) != [*range(len(ages))]:
+        raise DataError(
+            f"{name} is labelled with the ages {', '.join(map(str, ages))}. Give one value for "
+            "each age from 0, with no gaps."
+        )
+    return values.to_numpy()[..., np.argsort(ages)]
 
 
 def first_rise(values: Floats) -> tuple[int, ...] | None:

@@ -93,7 +93,7 @@ class LifeTable(Result):
         """
         annual = as_survival(survival)
         lx = rates.running_survivorship(annual)
-        if open_last or open_class(survival) == annual.shape[-1] - 1:
+        if checks.switch(open_last, "open_last") or open_class(survival) == annual.shape[-1] - 1:
             return LifeTable(lx[..., :-1], annual[..., -1])
         return LifeTable(lx)
 
@@ -217,6 +217,7 @@ class LifeTable(Result):
                 f"A factor of {factors.max():g} stretches the table to age {end:,.0f}, past "
                 f"{checks.AGE_LIMIT}. Give a ratio of two ages, such as 4.5 / 4."
             )
+        checks.room(factors.size, int(end) + 1, "ages", checks.MOST_VALUES // 2)
         # Rounding keeps an age such as 9 / 1.125 on its birthday.
         old_ages = np.round(np.arange(int(end + 1e-9) + 1) / factors[..., None], 10)
         birthday = np.minimum(old_ages, self._last).astype(int)

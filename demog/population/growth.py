@@ -110,8 +110,9 @@ def birth_schedule(afr: ArrayLike, rate: ArrayLike, max_age: int) -> Floats:
     first, level = checks.positive(afr, "afr"), as_daughters(rate, "rate")
     if (first < 1).any():
         raise DataError(f"afr is {first.min():g}. The first birth must be at age 1 or later.")
-    checks.same_length(afr=first, rate=level)
+    n_draws = checks.same_length(afr=first, rate=level)[0].size
     ages = np.arange(checks.age(max_age, "max_age") + 1)
+    checks.room(n_draws, len(ages), "ages")
     return np.asarray(level[..., None] * np.clip(ages + 1 - first[..., None], 0, 1))
 
 

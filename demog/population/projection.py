@@ -17,8 +17,6 @@ from demog.population.limits import as_growth
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_VALUES = 50_000_000
-
 
 def project_population(
     growth: ArrayLike,
@@ -63,8 +61,7 @@ def project_population(
             f"capacity is about {np.median(capacity):g}. Give it in animals, like abundance."
         )
     years, shape = checks.years(years), as_shape(shape)
-    if start.size * years > _MOST_VALUES:
-        raise DataError(f"{start.size:,} draws over {years:,} years is too many. Use fewer draws.")
+    checks.room(start.size, years, "years")
     path = [start]
     for _ in range(years):
         now = path[-1]
@@ -126,6 +123,7 @@ class Projection(Result):
             below = self.abundance < checks.number(animals, "animals", 0, 1e12)
         else:
             below = self.depletion < checks.number(share, "share", 0, 1)
+        ever = checks.switch(ever, "ever")
         return float(np.mean(below.any(axis=1) if ever else below[:, -1]))
 
     def summary(self) -> Summary:

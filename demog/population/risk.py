@@ -56,7 +56,7 @@ def bycatch_risk(
         "bycatch": checks.draws(bycatch, "bycatch"),
         "abundance": checks.draws(abundance, "abundance", above_zero=True),
     }
-    if paired:
+    if checks.switch(paired, "paired"):
         columns = checks.same_length(**given)
     else:
         rng, n = checks.generator(seed), draw_count(n)

@@ -287,3 +287,18 @@ def test_open_births_do_not_cut_a_curve_short(oldest):
 def test_the_table_of_faults_repeats_the_doubts():
     trial = management_trial(LogisticPopulation([0.99, 1.04]), years=5, n=20, seed=1)
     assert trial.cautions[0] in trial.faults().notes
+
+
+def test_selectivity_follows_its_labels_of_age():
+    expected = aged(growth=1.04, selectivity=[0, 3, 3, 1]).msyr
+    shuffled = {3: 1, 0: 0, 1: 3, 2: 3}
+    for given in (shuffled, pd.Series(shuffled), pd.DataFrame([shuffled])):
+        assert aged(growth=1.04, selectivity=given).msyr == expected
+    with pytest.raises(DataError, match="Give one value for each age from 0"):
+        aged(selectivity=pd.Series({1: 3, 2: 3, 3: 1}))
+
+
+@pytest.mark.parametrize("name", ["share", "number", "rule"])
+def test_dropping_a_rule_that_was_never_there_changes_nothing(name):
+    trial = management_trial(recovery=0.5, percentile=10, years=5, n=20, seed=1)
+    assert np.array_equal(trial.changed(**{name: None}).limits, trial.limits)

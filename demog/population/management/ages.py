@@ -9,7 +9,7 @@ from demog.core import checks
 from demog.core.arrays import Floats
 from demog.errors import DataError
 from demog.lifetables.counts import open_class
-from demog.lifetables.schedules import as_births, as_daughters
+from demog.lifetables.schedules import as_births, as_daughters, in_age_order
 from demog.lifetables.table import LifeTable
 from demog.population.growth import growth_rate
 from demog.population.limits import as_growth
@@ -59,6 +59,7 @@ class AgedPopulation(Population):
         female_share: float = 0.5,
     ) -> None:
         self._given = life, births, selectivity, female_share
+        selectivity = in_age_order(selectivity, "selectivity")
         risk = np.atleast_2d(checks.non_negative(selectivity, "selectivity"))
         table, rates = _schedules(life, births, risk.shape[-1])
         own = np.atleast_1d(growth_rate(table, rates))
@@ -102,6 +103,14 @@ class AgedPopulation(Population):
             selectivity=selectivity,
             female_share=female_share,
         )
+
+    @property
+    def n_classes(self) -> int:
+        """Both sexes of every age.
+
+        :meta private:
+        """
+        return 2 * len(self._survival)
 
     def start(self, animals: Floats, capacity: Floats, luck: Luck) -> Step:
         """Sets up the runs, with the ages that steady bycatch would leave.

@@ -35,6 +35,7 @@ class Chance:
     severity: float = 0.5
 
     def __post_init__(self) -> None:
+        checks.switch(self.demographic, "demographic")
         for name in ("births_cv", "deaths_cv", "catastrophes", "severity"):
             checks.number(getattr(self, name), name, 0, 3 if name.endswith("cv") else 1)
 

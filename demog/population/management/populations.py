@@ -59,6 +59,14 @@ class Population(Result):
         note = f"In {share:.1%} of draws it cannot grow even without bycatch. They are kept."
         return (note,) if share else ()
 
+    @property
+    def n_classes(self) -> int:
+        """The kinds of animal that each run counts.
+
+        :meta private:
+        """
+        return 1
+
     def sustainable_take(self, depletion: ArrayLike) -> Numbers:
         """The share killed each year under which it settles at this share of capacity."""
         levels = checks.proportions(checks.draws(depletion, "depletion"), "depletion")

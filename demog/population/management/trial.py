@@ -23,8 +23,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CAPACITY = 10_000
-_PLAIN_PBR = {"share": None, "number": None, "rule": None, "recovery": 1, "percentile": 20}
-_MOST_VALUES = 20_000_000
+OTHER_RULES = ("share", "number", "rule")
+_PLAIN_PBR = dict.fromkeys(OTHER_RULES) | {"recovery": 1, "percentile": 20}
+#: Over all runs. Each year has its animals, its limit and its deaths.
+_MOST_YEARS = 20_000_000
 
 
 def management_trial(
@@ -95,8 +97,8 @@ def management_trial(
 def _run(settings: dict[str, Any]) -> "ManagementTrial":
     s, population = settings, _population(settings)
     n, years, chance = draw_count(s["n"]), checks.years(s["years"]), s["chance"] or Chance()
-    if n * years > _MOST_VALUES:
-        raise DataError(f"n is {n:,}: too many runs of {years:,} years to hold. Use fewer.")
+    checks.room(n, years, "years", _MOST_YEARS)
+    checks.room(n, population.n_classes, "classes of age and sex")
     if not isinstance(chance, Chance):
         raise DataError(f"chance is {chance!r}. Give demog.Chance(demographic=True), say.")
     if s["abundance"] is None and (chance.demographic or s["number"] is not None):
@@ -158,7 +160,7 @@ def _population(settings: dict[str, Any]) -> Population:
 
 def _rule(s: dict[str, Any], numbers: Floats | None) -> Rule:
     share = pbr(1, s["cv"], s["r_max"], s["recovery"], s["percentile"])
-    given = [name for name in ("share", "number", "rule") if s[name] is not None]
+    given = [name for name in OTHER_RULES if s[name] is not None]
     given += ["recovery or percentile, for PBR"] * ((s["recovery"], s["percentile"]) != (1, 20))
     if len(given) > 1:
         raise DataError(f"A trial has one rule, but this has {' and '.join(given)}. Drop one.")
@@ -212,11 +214,20 @@ class ManagementTrial(Projection):
         """This trial again, with the same luck but other arguments of :func:`management_trial`."""
         for name in settings:
             checks.choice(name, "A setting", self._settings)
-        if settings.keys() & {"share", "number", "rule"}:  # a new rule replaces the old
+        if any(settings.get(name) is not None for name in OTHER_RULES):  # it replaces the old
             settings = _PLAIN_PBR | settings
         if "seed" in settings:
             return management_trial(**self._settings | settings)
         return _run(self._settings | settings)
+
+    def limit_for(self, estimate: float) -> float:
+        """The animals that the rule allows after one survey with this estimate.
+
+        :meta private:
+        """
+        numbers = self._settings["number"]
+        rule = _rule(self._settings, None if numbers is None else np.median(numbers))
+        return limits_from(rule, np.array([[estimate]]), self._settings["cv"], 0).item()
 
     def with_fault(self, fault: int) -> "ManagementTrial":
         """This trial again, with one of Wade's faults, numbered 1 to 8 as in :meth:`faults`."""
@@ -275,9 +286,14 @@ class ManagementTrial(Projection):
             f"{self.goal} Of {self.margins.size:,} runs, {self.probability:.1%} do (Monte Carlo "
             f"error {self.se:.1%}){': too close to call, so use more runs' * is_close}.",
             f"Intervals hold 90% of runs. {self.probability_below(animals=1):.1%} end extinct.",
-            *[f"Animals are for a capacity of {_CAPACITY:,}."]
-            * (self._settings["abundance"] is None),
         ]
+        if self._settings["abundance"] is None:
+            notes.append(f"Animals are for a capacity of {_CAPACITY:,}.")
+        elif self._settings["number"] is None:
+            notes.append(
+                "Each run makes its own surveys, the first too. So the first limit differs among "
+                "runs, and from the limit that your own estimate gives."
+            )
         heading = f"Management trial: the goal is {'met' if self.met else 'not met'}"
         return Summary(heading, table, [*notes, *self.cautions])
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from demog.core.cells import is_called
 from demog.errors import AmbiguousDataError
-from demog.reading.formats.sheets import is_text, opened, read_sheets
+from demog.reading.formats.sheets import opened, titles_of
 from demog.reading.resightings import history_tables
 from demog.reading.resightings.inp import is_inp
 from demog.reading.resightings.occasions import survey_labels, surveys_as_columns
@@ -55,8 +55,7 @@ def preview(
     if is_inp(source):
         lines = [line for line in source.content[:20_000].splitlines() if line.strip()]
         return Preview([], None, pd.DataFrame({"": lines[: 2 * _ROWS]}))
-    has_sheets = not isinstance(source, pd.DataFrame) and not is_text(source)
-    sheets = [title for title in read_sheets(source, None, encoding) if title] if has_sheets else []
+    sheets = titles_of(source)
     try:
         table = find_table(source, _is_header, _is_data, sheet, encoding)
     except AmbiguousDataError as doubt:

@@ -129,7 +129,8 @@ OTHERS = {"maturity-plateau", "open-class-lost-in-export", "sx-and-mx"}
 
 
 def test_every_file_is_tested():
-    assert {*RIGHT, *ASKED, *REFUSED, *OTHERS} == set(FILES)
+    own = {name for name, path in FILES.items() if path.parent.name in ("ages", "sightings")}
+    assert {*RIGHT, *ASKED, *REFUSED, *OTHERS} == own
 
 
 @pytest.mark.parametrize("name", RIGHT)

@@ -190,9 +190,11 @@ def test_a_sighting_after_death_is_refused():
 
 
 def test_carcasses_never_pass_for_sightings_without_a_word():
-    assert "dead={'fate': ['dead']}" in " ".join(log().notes)
-    with pytest.raises(AmbiguousDataError, match="seems to mark carcasses"):
-        log(state="fate", prefer="last")
+    for arguments in ({}, {"state": "fate", "prefer": "last"}):
+        with pytest.raises(AmbiguousDataError, match="seems to mark carcasses") as question:
+            log(**arguments)
+        assert question.value.readings[0][0] == {"dead": {"fate": ["dead"]}}
+    assert not log(where={"fate": "alive"}).live_dead
 
 
 def test_a_log_of_years_with_a_state_called_zero():

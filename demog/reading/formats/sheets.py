@@ -97,6 +97,12 @@ def read_sheets(
     raise DataError(f"{name} does not fit in memory. Keep only the rows and columns that you need.")
 
 
+def titles_of(source: Any) -> list[str]:
+    """The names of the sheets, or of R's tables, in a source from `opened`."""
+    has_sheets = isinstance(source, Source) and not is_text(source)
+    return [title for title in read_sheets(source, None, None) if title] if has_sheets else []
+
+
 def workbook_rows(source: Source, sheet: str | None) -> dict[str, Rows]:
     """The rows of the named sheet, or of each visible sheet that has any."""
     return {t: r for t, r in read_sheets(source, sheet, None).items() if isinstance(r, Rows)}

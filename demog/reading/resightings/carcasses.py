@@ -5,25 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from demog.core.arrays import Bools, Floats, Ints
-from demog.core.cells import is_called, is_unknown, plain
+from demog.core.arrays import Bools, Floats, Ints, joint_codes
+from demog.core.cells import ALIVE, DEAD, is_called, plain
 from demog.errors import DataError
-from demog.reading.resightings.detections import detection
+from demog.reading.resightings.detections import detections
 from demog.reading.tables.dates import Dates
 from demog.reading.tables.filters import conditions, wanted_rows
 from demog.reading.tables.roles import either
 from demog.reading.tables.table import Table
 from demog.recapture.data.carcasses import NOT_FOUND, with_deaths
 
-_DEAD = {"dead", "carcass", "found dead", "muerto", "muerta", "cadaver", "morto", "morta"}
-_ALIVE = {"alive", "live", "vivo", "viva"}
+_STATUS = {"status", "state", "fate", "condition"}
 _MOST_LEVELS = 50
 
 
 def with_carcasses(table: Table, dead: Any, state: str | None) -> tuple[Table, Bools]:
     """Which rows are carcasses, by the user's column or codes."""
     if dead is None or dead is False:
-        return table if dead is False else _unasked(table, state), np.zeros(len(table), dtype=bool)
+        return table, np.zeros(len(table), dtype=bool)
     if isinstance(dead, Mapping):
         names = [name for name, _ in conditions(table, dead)]
         try:
@@ -32,9 +31,8 @@ def with_carcasses(table: Table, dead: Any, state: str | None) -> tuple[Table, B
             raise DataError(str(error).replace(" where", " dead")) from None
     else:
         names = [table.find(dead, "dead")]
-        # Under another header, such as "alive", a yes might mean the opposite.
-        is_flag = not is_called(names[0], _ALIVE | {"status", "state", "fate", "condition"})
-        values = table.each(names[0], lambda text: _is_dead(text, is_flag))
+        # Under another header, such as "status", a yes could mean either.
+        values = _deaths(table, names[0], not is_called(names[0], _STATUS))
         cure = f"Write dead or alive, or give the code of a carcass: dead={{{names[0]!r}: 'D'}}."
         table.refuse(values < 0, names[0], cure)
         is_dead = values > 0
@@ -90,22 +88,30 @@ def add_deaths(
     return table, with_deaths(cells, after[:-1]), reasons
 
 
-def _is_dead(text: str, is_flag: bool) -> float:
-    if plain(text) in _DEAD | _ALIVE or is_unknown(text):
-        return float(plain(text) in _DEAD)
-    return detection(text) if is_flag and detection(text) <= 1 else -1.0
-
-
-def _unasked(table: Table, state: str | None) -> Table:
-    """A carcass must not pass for a sighting without a word."""
+def check_no_carcasses(
+    table: Table, state: str | None, rows: Ints, animals: Ints, days: Ints
+) -> Table:
+    """A carcass must not pass for a sighting, in these rows of these animals."""
     for name in (*filter(None, [state]), *table.spare):
-        texts = table.distinct(name) if len(table.distinct(name)) <= _MOST_LEVELS else []
-        codes = [
-            t for t in texts if plain(t) in _DEAD or (is_called(name, _DEAD) and detection(t) > 0)
-        ]
-        if codes:
-            problem = f"{name!r} seems to mark carcasses, which count as live sightings"
-            if name == state:
-                raise either(f"{problem} unless dead= says so.", "dead", [{name: codes}, False])
-            table = table.noted(f"{problem}. To change that, give dead={ {name: codes} }.")
+        if len(table.distinct(name)) > _MOST_LEVELS:
+            continue
+        is_dead = _deaths(table, name, is_called(name, DEAD | ALIVE))[rows] > 0
+        if is_dead.any():
+            dead = {name: [*table.columns[name][rows[is_dead]].unique()]}
+            problem = f"In {table.name}, {name!r} seems to mark carcasses"
+            # An animal's fate may be written beside every one of its sightings.
+            is_fate = not np.isin(animals[~is_dead], animals[is_dead]).any()
+            dated = joint_codes([animals[is_dead], days[rows[is_dead]]], is_dead.sum())
+            if name == state or not is_fate or dated.max() < len({*animals[is_dead]}):
+                raise either(f"{problem}. Say whether it does.", "dead", [dead, False])
+            table = table.noted(f"{problem}, which count as live sightings without dead={dead}.")
     return table
+
+
+def _deaths(table: Table, name: str, is_flag: bool) -> Floats:
+    """1 for dead, 0 for alive or not known, and −1 if it cannot be read."""
+    flags = detections(table, name) if is_flag else np.full(len(table), -1)
+    yes, no = (0, 1) if is_called(name, ALIVE) else (1, 0)
+    is_dead = table.each(name, lambda text: plain(text) in DEAD) | (flags == yes)
+    is_alive = table.each(name, lambda text: plain(text) in ALIVE) | (flags == no)
+    return np.select([is_dead, is_alive | table.unknown(name)], [1.0, 0.0], -1.0)

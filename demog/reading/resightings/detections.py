@@ -5,15 +5,22 @@ from typing import Any
 import numpy as np
 
 from demog.core.arrays import Floats, Ints, joint_codes
-from demog.core.cells import header_words, is_called, is_unknown, plain, to_number
+from demog.core.cells import (
+    ALIVE,
+    DEAD,
+    header_words,
+    initials_in,
+    is_called,
+    plain,
+    to_number,
+    yes_or_no,
+)
 from demog.reading.tables import headers
 from demog.reading.tables.roles import either
 from demog.reading.tables.table import Table
 
-_WORDS = dict.fromkeys(
-    ("yes", "y", "true", "t", "present", "seen", "detected", "si", "sim", "presente"), 1.0
-) | dict.fromkeys(
-    ("no", "n", "false", "f", "absent", "not seen", "missed", "not detected", "nao", "ausente"), 0.0
+_WORDS = dict.fromkeys(("present", "seen", "detected", "presente", "x", "t"), 1.0) | dict.fromkeys(
+    ("absent", "not seen", "missed", "not detected", "ausente", "f"), 0.0
 )
 _DARWIN_CORE = {"occurrence status", "occurrencestatus"}
 _SURE = _DARWIN_CORE | {
@@ -58,7 +65,7 @@ def with_detections(table: Table, given: Any, animals: Ints, days: Ints) -> tupl
     table = table.using("seen", name).settled(seen=name or False)
     if name is None:
         return table, np.ones(len(table))
-    values = table.each(name, detection)
+    values = detections(table, name)
     table.refuse(values < 0, name, "Write 1 or yes for seen, and 0 or no for not seen.")
     if 0 not in values:  # only the sightings are marked
         values = np.nan_to_num(values)
@@ -74,7 +81,7 @@ def _inferred(table: Table, animals: Ints, days: Ints) -> tuple[Table, str | Non
     is_grid = min(n_animals, n_days) > 1 and filled >= max(0.8 * (n_days - first).sum(), 4)
     candidates = [name for name in table.spare if _could_detect(table, name, is_grid)]
     sure = [name for name in candidates if is_called(name, _SURE)]
-    has_zeros = len(sure) == 1 and 0 in map(detection, table.distinct(sure[0]))
+    has_zeros = len(sure) == 1 and 0 in detections(table, sure[0])
     if has_zeros and (is_grid or is_called(sure[0], _DARWIN_CORE)):
         return table.noted(f"Took {sure[0]!r} to say whether the animal was seen."), sure[0]
     hinted = [name for name in candidates if is_called(name, _HINTS)]
@@ -92,23 +99,27 @@ def _inferred(table: Table, animals: Ints, days: Ints) -> tuple[Table, str | Non
 
 
 def _could_detect(table: Table, name: str, is_grid: bool) -> bool:
-    texts, is_named = table.distinct(name), is_called(name, _HINTS)
+    is_named = is_called(name, _HINTS)
     is_descriptive = header_words(name) & (
         headers.DESCRIPTIVE_WORDS - {"code", "year"} | headers.GROUP | {"hour", "minutes"}
     )
-    if len(texts) > _MOST_LEVELS or is_descriptive:
+    if len(table.distinct(name)) > _MOST_LEVELS or is_descriptive or is_called(name, DEAD | ALIVE):
         return False
     if table.faulty(name).any():
         return is_named or is_grid
-    values = np.array([detection(text) for text in texts])
+    values = detections(table, name)
     has_gaps = 0 in values or (np.isnan(values).any() and (is_grid or is_called(name, _SURE)))
     is_binary = not (values > 1).any() or is_named or is_grid
     return bool(has_gaps and is_binary and (values > 0).any() and not (values < 0).any())
 
 
-def detection(text: str) -> float:
-    """The times seen, NaN if that is not known, or −1 if it cannot be read."""
-    if is_unknown(text):
-        return np.nan
-    number = _WORDS.get(plain(text), 1.0 if text in "xX" else to_number(text))
-    return number if number >= 0 and number % 1 == 0 else -1
+def detections(table: Table, name: str) -> Floats:
+    """The times seen in each row, NaN if that is not known, or −1 if it cannot be read."""
+    initials = initials_in(table.distinct(name))
+
+    def times(text: str) -> float:
+        number = to_number(text)
+        is_count = number > 1 and number % 1 == 0
+        return number if is_count else _WORDS.get(plain(text), yes_or_no(text, initials))
+
+    return np.asarray(table.each(name, times), dtype=float)

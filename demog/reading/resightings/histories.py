@@ -1,18 +1,25 @@
 """Capture histories, from files and tables."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, Literal
 
 import numpy as np
 
+from demog.core.cells import plain
 from demog.errors import DataError
 from demog.reading.formats.sheets import opened
 from demog.reading.formats.source import decode
 from demog.reading.resightings import history_tables
 from demog.reading.resightings.inp import Records, is_inp, parse_inp
+from demog.reading.resightings.mark_cells import own_codes
 from demog.reading.resightings.occasions import intervals_between, survey_labels, surveys_as_columns
-from demog.reading.resightings.outcomes import cautions, check_not_live_dead, settle_histories
+from demog.reading.resightings.outcomes import (
+    cautions,
+    check_not_live_dead,
+    settle_histories,
+    settle_sheet,
+)
 from demog.reading.resightings.sightings import is_log, read_log
 from demog.reading.resightings.states import state_codes
 from demog.reading.tables import headers
@@ -31,7 +38,7 @@ def read_histories(
     live_dead: bool = False,
     covariates: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
-    count: str | Literal[False] | None = None,
+    count: str | Sequence[str] | Literal[False] | None = None,
     animal: str | Literal[False] | None = None,
     codes: Mapping[Any, int | None] | None = None,
     blanks: str | None = None,
@@ -63,7 +70,7 @@ def read_histories(
         covariates: For ``.inp``, a name for each number after the counts. For a table, the only
             columns to keep as covariates.
         columns: The column of histories, or the columns of occasions, if they are in doubt.
-        count: The column of counts, or False if each row is one animal.
+        count: The column of counts, or several to add up, or False if each row is one animal.
         animal: The column that names each animal, or False if none does.
         codes: What other symbols mean: 1 for seen, 0 for not seen, or None for a missed occasion,
             as in ``{"2": 1, "ns": None}``.
@@ -97,13 +104,26 @@ def read_histories(
     states = states.tolist() if hasattr(states, "tolist") else states
     given |= {"states": states or None, "live_dead": live_dead or None}
     given = {name: value for name, value in (given | for_log).items() if value is not None}
-    source = opened(source, encoding)
+    source = history_tables.without_comments(opened(source, encoding))
     if is_inp(source):
         read = partial(_from_inp, source.name, *decode(source))
         return settle_histories(read, given, encoding)
-    is_data = history_tables.is_data_with_states if states else history_tables.is_data
-    table = read_table(source, history_tables.is_header, is_data, sheet, encoding)
-    return settle_histories(partial(_from_table, table), given, encoding)
+    named = {plain(name) for name in (columns, count, animal) if isinstance(name, str)}
+
+    @cache
+    def table_in(sheet: str | None, has_states: bool, symbols: str) -> Table:
+        def is_header(cells: Sequence[str]) -> bool:
+            return history_tables.is_header(cells) or not named.isdisjoint(map(plain, cells))
+
+        is_data = partial(history_tables.is_data, symbols=symbols, has_states=has_states)
+        return read_table(source, is_header, is_data, sheet, encoding)
+
+    def read_sheet(sheet: str | None, **given: Any) -> tuple[Histories, Table]:
+        # An answer to a question may show that the first row is no header.
+        symbols = "".join(own_codes(given.get("codes")))
+        return _from_table(table_in(sheet, "states" in given, symbols), **given)
+
+    return settle_sheet(read_sheet, source, given | {"sheet": sheet}, encoding)
 
 
 def _from_inp(name: str, text: str, notes: list[str], **given: Any) -> tuple[Histories, Table]:
@@ -127,7 +147,7 @@ def _from_table(
         transposed is None and is_free and not is_logged and survey_labels(table, marks)
     ):
         table = surveys_as_columns(table, marks)
-    elif is_logged or (is_free and not is_wide and is_log(table)):
+    elif is_logged or (is_free and not is_wide and is_log(table, given.get("animal"))):
         if given.pop("live_dead", None) and not given.get("dead"):
             raise DataError(f"{table.name} is a log. Name the column that marks carcasses: dead=.")
         if given.keys() & {"intervals", "secondaries", "occasions"}:

@@ -2,29 +2,36 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from demog.core.arrays import Floats, Ints
 from demog.core.cells import cell_key, is_called, to_number
-from demog.errors import DataError
+from demog.reading.formats.source import Source
 from demog.reading.resightings import occasions
 from demog.reading.resightings.inp import Records, spread_columns
 from demog.reading.resightings.mark_cells import HISTORY, mark, marks_in, own_codes, texts_in
 from demog.reading.resightings.states import state_codes, tidied
 from demog.reading.tables import headers, tallies
-from demog.reading.tables.identifiers import identifiers, repeated
+from demog.reading.tables.identifiers import identifiers, repeated, with_animal
 from demog.reading.tables.roles import ask
 from demog.reading.tables.table import Places, Table
 from demog.reading.tables.traits import with_traits
 from demog.recapture.data.marks import MISSED, parse_marks, pattern_codes
 from demog.recapture.data.states import as_symbols, parse_states, spelled
 
+_RECORD = re.compile(r"[0-9A-Z.]{2,}( -?[\d.]+)*")
+#: What R and pandas write over their numbers of rows.
+_ROW_NAMES = ("column 1", "Unnamed: 0")
+_COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
+
 
 def is_header(cells: Sequence[str]) -> bool:
     """Whether a row could head a table of histories or a log."""
-    if any(is_called(cell, headers.HISTORY | headers.DATE) for cell in cells):
+    if any(is_called(c, headers.HISTORY | headers.DATE) or c.startswith("H:") for c in cells):
         return True
     is_labelled = any(is_called(cell, headers.ANIMAL | headers.YEAR) for cell in cells)
     is_wide = sum(map(bool, cells)) > max(2, len(cells) / 2)
@@ -32,8 +39,20 @@ def is_header(cells: Sequence[str]) -> bool:
     return is_labelled and is_wide and (has_short_years or not is_data(cells))
 
 
-def is_data(cells: Sequence[str]) -> bool:
-    """Whether a row could be an animal's history."""
+def is_data(cells: Sequence[str], symbols: str = "", has_states: bool = False) -> bool:
+    """Whether a row could be a history. A sighting may be one of `symbols`, or any state."""
+    first, *rest = cells
+    own, is_dated = {*"0123456789.", *symbols}, occasions.years_of([*cells])
+    if rest and all(len(cell) <= 1 for cell in cells):
+        is_mixed = bool((np.diff([ord(cell) for cell in cells if cell]) != 1).any())
+        if has_states or (is_mixed and "0" in cells and {*"".join(cells).casefold()} <= own):
+            return is_mixed
+    if has_states and not is_dated and _RECORD.fullmatch(" ".join(cells)):
+        return True
+    are_counts = all(len(cell) < len(first) and to_number(cell) % 1 == 0 for cell in rest)
+    is_coded = {*first.casefold()} <= own or re.fullmatch(r"[A-Z.]*0[0A-Z.]*", first)
+    if len(first) > 2 and is_coded and are_counts and not is_dated:
+        return True
     # An X heads the row names that R writes, and coordinates.
     marks = sum(mark(cell, {}) in (0, 1) and cell not in ("x", "X") for cell in cells)
     numbers = [to_number(cell) for cell in cells if not np.isnan(to_number(cell))]
@@ -44,14 +63,6 @@ def is_data(cells: Sequence[str]) -> bool:
     has_history = any(HISTORY.fullmatch(cell) for cell in cells)
     has_gap = "" in cells and marks == 1 == sum(number % 1 == 0 for number in numbers)
     return (has_history or has_gap or marks >= 2) and not numbers_occasions
-
-
-def is_data_with_states(cells: Sequence[str]) -> bool:
-    """As `is_data`, where any letter or digit may be a sighting."""
-    if len(cells) > 1 and all(len(cell) <= 1 for cell in cells):
-        return bool((np.diff([ord(cell) for cell in cells if cell]) != 1).any())
-    is_record = re.fullmatch(r"[0-9A-Z.]{2,}( -?[\d.]+)*", " ".join(cells))
-    return is_data(cells) or bool(is_record and not occasions.years_of([*cells]))
 
 
 def table_records(
@@ -70,7 +81,12 @@ def table_records(
 ) -> Records:
     """The histories, counts and covariates in a table. See `read_histories` for the arguments."""
     codes = own_codes(codes)
-    table = table.using("animal", table.find(animal, "animal") if animal else None)
+    table = with_animal(table, animal)
+    if headed := _headed(table, "H:"):
+        columns = columns or headed
+        count = (_headed(table, "S:") or None) if count is None else count
+        plain_names = {re.sub(r"^\$?COV:(?=.)", "", n): c for n, c in table.columns.items()}
+        table = replace(table, columns=plain_names).using("loss", *_headed(table, "RC:"))
     if states and columns is None and not table.has_header:
         columns = _unheaded_columns(table, state_codes(table, states, codes))
     used = occasions.history_columns(table, columns, state_codes(table, states, codes))
@@ -92,39 +108,73 @@ def table_records(
     if not table.has_header and len(used) == 1 and unnamed == table.spare and count is None:
         return spread_columns(table, histories, groups, covariates)
     if unnamed and count is None:
-        raise DataError(
-            f"{table.name} has no header, so {unnamed[0]} could be a count, a covariate or an "
-            f"occasion with a mistake in it. Add a header, or name it, as in count={unnamed[0]!r}."
+        readings: list[dict[str, Any]] = [{"count": unnamed[0]}, {"count": False}]
+        # No history has a count of 0.
+        place = 0 if "0" in table.distinct(unnamed[0]) else 2
+        readings.insert(place, {"columns": [n for n in table.columns if n in used + unnamed]})
+        raise ask(
+            f"{table.name} has no header, so {unnamed[0]} could be a count, a covariate or one "
+            "more occasion. Say which.",
+            [(reading, "") for reading in readings],
         )
 
     marks, symbols = (
         _coded(histories, table) if states else (parse_marks(histories, table.place), [])
     )
     table, counted = _with_counts(table, marks, count, groups, covariates)
-    counts = sum(table.counts(name) for name in counted) if counted else None
-    if not counted and animal is not False:
-        ids = identifiers(table)
-        table, again = repeated(
-            table.settled(animal=ids[0] if len(ids) == 1 else None), ids, repeats
-        )
-        if again.any():
-            alone = np.where(
-                table.unknown(ids[0]), -1 - np.arange(len(table)), table.joint_codes(ids)
-            )
-            merged = pd.DataFrame(marks).groupby(alone).transform("max").to_numpy()
-            cure = "Another of its rows has a different state on the same occasion. Correct one."
-            table.refuse(((marks > 0) & (marks != merged)).any(axis=1), ids[0], cure)
-            marks = merged[~again]
-            table = table.without(again, "merged into their animal's first")
-    others = [name for name in table.columns if name not in (*used, *counted)]
+    if all((table.counts(name) == 1).all() for name in counted):
+        table, marks = _merged(table, marks, repeats)
+    rows, counts = _signed_counts(table, counted)
+    first = next(iter(table.columns))
+    if first in _ROW_NAMES and table.has_header and (np.diff(table.floats(first)) == 1).all():
+        table = table.using(table.roles.get(first, "row number"), first)
+    others = [name for name in table.columns if table.roles.get(name) in (None, "animal")]
     is_group = _makes_groups(table)
     if not is_group and groups is None:
         table = table.noted("'group' has too many levels to make groups, so it is a covariate.")
     table, described, chosen = with_traits(table, others, groups, covariates, is_group)
+    marks, described = marks[rows], {name: np.asarray(v)[rows] for name, v in described.items()}
     histories = np.where(marks == MISSED, np.nan, marks) if (marks == MISSED).any() else marks == 1
     histories = spelled(marks, marks, symbols) if states else histories
-    place = Places(table.unit, table.numbers)
+    place = Places(table.unit, table.numbers[rows])
     return Records(histories, counts, described, place, [*table.notes], chosen, labels, table)
+
+
+def without_comments(source: Any) -> Any:
+    """The headed format of E-SURGE and U-CARE is a table, but has comments as MARK's files do."""
+    text = source.content if isinstance(source, Source) else None
+    if isinstance(text, str) and re.search(r"(?m)^[ \t]*H:", text[:100_000]) and "/*" in text:
+        return source._replace(content=_COMMENT.sub(lambda c: "\n" * c[0].count("\n"), text))
+    return source
+
+
+def _headed(table: Table, tag: str) -> list[str]:
+    """In that format, H: heads the history, S: the counts, and RC: the losses on capture."""
+    return [name for name in table.columns if name.startswith(tag)]
+
+
+def _merged(table: Table, marks: Any, repeats: str | None) -> tuple[Table, Any]:
+    """A row for each animal, if the user wants its rows merged."""
+    ids = identifiers(table)
+    table, again = repeated(table, ids, repeats)
+    if not again.any():
+        return table, marks
+    alone = np.where(table.unknown(ids[0]), -1 - np.arange(len(table)), table.joint_codes(ids))
+    merged = pd.DataFrame(marks).groupby(alone).transform("max").to_numpy()
+    cure = "Another of its rows has a different state on the same occasion. Correct one."
+    table.refuse(((marks > 0) & (marks != merged)).any(axis=1), ids[0], cure)
+    return table.without(again, "merged into their animal's first"), merged[~again]
+
+
+def _signed_counts(table: Table, names: list[str]) -> tuple[Ints, Floats]:
+    """Rows and their animals. A row comes twice if some were released and others were lost."""
+    counts = np.column_stack([*map(table.counts, names)] or [np.ones(len(table))])
+    for name in _headed(table, "RC:"):
+        counts = np.where(table.counts(name)[:, None] != 0, -np.abs(counts), counts)
+    sums = np.column_stack([counts.clip(min=0).sum(axis=1), counts.clip(max=0).sum(axis=1)])
+    is_kept = sums != 0
+    is_kept[:, 0] |= ~is_kept[:, 1]
+    return np.nonzero(is_kept)[0], sums[is_kept]
 
 
 def _unheaded_columns(table: Table, codes: Mapping[str, float]) -> list[str]:

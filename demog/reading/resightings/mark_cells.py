@@ -1,6 +1,7 @@
 """Seen, not seen or missed: from a cell for each occasion, or from a history as text."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,17 +9,24 @@ import numpy as np
 
 from demog.core import checks
 from demog.core.arrays import Floats
-from demog.core.cells import SPREADSHEET_DIGITS, cell_key, cell_text, is_unknown, to_number
+from demog.core.cells import (
+    SPREADSHEET_DIGITS,
+    UNREADABLE,
+    cell_key,
+    cell_text,
+    initials_in,
+    is_unknown,
+    to_number,
+    yes_or_no,
+)
 from demog.errors import DataError
 from demog.reading.tables.roles import ask, either
 from demog.reading.tables.table import Table
 from demog.recapture.data.occasions import MOST_OCCASIONS
 
 HISTORY = re.compile(r"[01.]{2,}")
-UNREADABLE = -1
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+?\d+")
 _MARKS = {"true": 1.0, "x": 1.0, "false": 0.0}
-_YES_NO = dict.fromkeys(("y", "yes", "s", "si", "sim"), 1) | dict.fromkeys(("n", "no", "nao"), 0)
 _CURE = "Write 1 for seen, 0 for not seen, and a dot for an occasion that was missed."
 _NO_STATES = (
     "If they are states, as in a multistate study, give states=True. To count them as plain "
@@ -58,18 +66,20 @@ def marks_in(
         marks[holding("x", "X")] = UNREADABLE  # beside 1, an X means dead or not surveyed
     empty = holding("")
     if (bad := (marks == UNREADABLE) & ~empty).any():
-        values = {
-            text for i, name in enumerate(names) for text in table.columns[name][bad[:, i]].unique()
-        }
-        if {*map(cell_key, values)} <= {*_YES_NO} and 0 not in marks and 1 not in marks:
-            return marks_in(table, names, {**_YES_NO, **codes}, blanks)
+        values = Counter(t for i, name in enumerate(names) for t in table.columns[name][bad[:, i]])
+        words = {cell_key(text): yes_or_no(text, ("s", *initials_in(values))) for text in values}
+        if UNREADABLE not in words.values() and 0 not in marks and 1 not in marks:
+            return marks_in(table, names, {**words, **codes}, blanks)
         cure = _CURE
         is_coded = all(len(text) == 1 or to_number(text) > 1 for text in values)
         cure += f" {_NO_STATES}" if is_coded else " Or say what each code means, with codes=."
         problem = table.complaint(dict(zip(names, bad.T, strict=True)), cure)
-        if all(to_number(text) > 1 for text in values):
-            raise _states_or_sightings(problem, {**codes, **dict.fromkeys(sorted(values), 1)})
-        raise DataError(problem)
+        seen = {**codes, **dict.fromkeys(sorted(values), 1)}
+        if is_coded and (bad | (marks == 1)).all():  # so one of them must mean "not seen"
+            unseen = {values.most_common(1)[0][0]: 0}
+            readings = [{"codes": {**codes, **unseen}, "states": True}, {"codes": seen | unseen}]
+            raise ask(problem, [(reading, "") for reading in readings])
+        raise _states_or_sightings(problem, seen) if is_coded else DataError(problem)
 
     # Where only the sightings are written down, a gap is an occasion without one.
     gaps, only_ticks = empty | np.isnan(marks), not (marks == 0).any()

@@ -33,6 +33,8 @@ _NOBODY = re.compile(
     r"|(no|not|non|nao|sin|sem) ?(id|match\w*|identif\w+|assigned|marc\w+)"
     r"|desconocid\w+|desconhecid\w+)( \D*)?"
 )
+#: These often stand for an animal that was not identified, but may be a name.
+_PLACEHOLDER = re.compile(r"(?i)0+|-\d+|999+|n\W?id?\.?|new|nuev[oa]|calf|cr[ií]a")
 #: These divide lists. The weak ones are also found inside one name, as in "HW 12" or "12/03".
 _SEPARATORS, _WEAK_SEPARATORS = (",", ";", "|", "&", " and "), ("+", "/", "-", " ")
 
@@ -141,8 +143,8 @@ def sightings_in(
     )
     if words := sorted(text for text in nobody if not is_unknown(text)):
         table = table.noted(f"Took {words[:20]} to name no animal.")
-    if not codes and unknown is not False:
-        table = _with_odd_names(table, found)
+    if unknown is not False:
+        table = _with_odd_names(table, found, may_ask=not codes)
     return table.settled(separator=_argument(marks)), found
 
 
@@ -168,18 +170,22 @@ def _names_nobody(text: str, codes: set[str]) -> bool:
     )
 
 
-def _with_odd_names(table: Table, found: Sightings) -> Table:
+def _with_odd_names(table: Table, found: Sightings, may_ask: bool) -> Table:
     """A code for "nobody" is unlike the other names, and is in as many rows as any of them."""
     names = [*found.names.categories]
     counts = dict(zip(names, np.bincount(found.names.codes, minlength=len(names)), strict=True))
-    words = [name for name in names if not any(map(str.isdigit, name))]
-    codes = [name for name in names if re.fullmatch(r"0+|-\d+|999+", name)]
-    odd = [name for name in codes + words * (len(words) <= len(names) / 5) if counts[name] > 1]
+    words = dict.fromkeys(name for name in names if not any(map(str.isdigit, name)))
+    are_rare = len(words) <= len(names) / 5
+    odd = [name for name in names if _PLACEHOLDER.fullmatch(name) or (are_rare and name in words)]
+    odd = [name for name in odd if counts[name] > 1]
+    # Animals may be numbered from 0, so a tie is no sign there.
+    most = max((count for name, count in counts.items() if name not in odd), default=0)
+    common = [n for n in odd if counts[n] >= max(3, most + (n == "0" and "1" in counts))]
+    if sum(map(str.istitle, words)) >= len(words) / 2:  # nicknames, and perhaps a code among them
+        odd += [n for n in words if n not in odd and counts[n] >= max(3, most) and not n.istitle()]
     if len(names) < 4 or not odd:
         return table
-    # Animals may be numbered from 0, so a tie is no sign there.
-    most = max(count for name, count in counts.items() if name not in odd) if names != odd else 0
-    if common := [n for n in odd if counts[n] >= max(3, most + (n == "0" and "1" in counts))]:
+    if common and may_ask:
         raise either(
             f"In {table.name}, {common} differ from the other names, and have the most sightings. "
             "They may stand for animals that were not identified.",

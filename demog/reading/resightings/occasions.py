@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from demog.core.cells import header_words, is_called, is_unknown, plain, to_number
+from demog.core.cells import UNREADABLE, header_words, is_called, is_unknown, plain, to_number
 from demog.errors import DataError
 from demog.reading.formats.rows import FAULTS
-from demog.reading.resightings.mark_cells import HISTORY, UNREADABLE, mark
+from demog.reading.resightings.mark_cells import HISTORY, mark
 from demog.reading.tables import headers
 from demog.reading.tables.dates import days_of, is_date, is_month, season_start
 from demog.reading.tables.layout import turned
@@ -21,6 +21,7 @@ from demog.reading.tables.totals import without_totals
 from demog.recapture.data.occasions import MOST_OCCASIONS
 
 _SURVEY_WORDS = headers.OCCASION | {"encounter", "season", "day", "time"}
+_CODED = re.compile(r"[0-9.]+|[0A-Z.]+")
 #: Words that head an occasion, with its number.
 _OCCASION_WORDS = _SURVEY_WORDS | {*"tosvpcxykhd", "occ", "oc", "col", "column", "sample", "year"}
 
@@ -36,47 +37,73 @@ def history_columns(table: Table, given: Any, codes: Mapping[str, float]) -> lis
     reserved = table.called(headers.FREQUENCY | headers.GROUP | headers.SEX | headers.ANIMAL)
     free = [name for name in table.spare if name not in reserved]
     binary = [n for n in free if _mostly(table, n, lambda text: mark(text, codes) != UNREADABLE)]
-    texts = [name for name in free if _mostly(table, name, HISTORY.fullmatch)]
     # Occasions have headers of one pattern, such as "year_1981". A 0/1 covariate does not.
     shapes = {name: _shape(name) for name in free}
+    texts = [name for name in free if _mostly(table, name, HISTORY.fullmatch)]
     if len(binary) < 2 or (texts and not table.has_header):
-        if len(texts) == 1 or len(free) == 1:
-            return texts or free
-        usual, count = Counter([*shapes.values(), ""]).most_common(1)[0]
-        if count > 1 and "#" in usual and not texts:
-            return [name for name in free if shapes[name] == usual]  # whose codes are then named
-        problem = (
-            f"No histories were found among {table.listing}. Call their column 'ch', or give each "
-            "occasion a column of 0 and 1, or name them with columns=[...]. For a row for each "
-            "sighting, use read_sightings."
-        )
-        raise either(problem, "columns", texts) if texts else DataError(problem)
+        return _without_marks(table, shapes, texts)
     families = Counter(shapes[name] for name in binary)
     usual, count = families.most_common(1)[0]
     # A robust design may letter its periods: a1, a2, b1, b2, c1, c2.
     is_lettered = len(families) > 2 and all(len(shape) <= 3 for shape in families)
-    if count > len(binary) / 2 or (count > 1 and "#" in usual and not is_lettered):
-        alike = [n for n in free if shapes[n] == usual and (n in binary or table.has_header)]
+    if not table.has_header:
+        between = free[free.index(binary[0]) : free.index(binary[-1]) + 1]
+        alike = [name for name in between if name in binary or "0" in table.distinct(name)]
+    elif count > len(binary) / 2 or (count > 1 and "#" in usual and not is_lettered):
+        alike = [name for name in free if shapes[name] == usual]
     else:
         alike = [name for name in binary if "#" in shapes[name]] or binary
     strays, order = [name for name in binary if name not in alike], [*table.columns]
-    if strays or order.index(alike[-1]) - order.index(alike[0]) >= len(alike):
-        doubt = (
-            f"{strays[0]!r} also holds only 0 and {'codes' if codes else 1}"
-            if strays
-            else "other columns lie among them"
-        )
-        problem = (
-            f"The occasions of {table.name} seem to be {alike[0]!r} to {alike[-1]!r}, but "
-            f"{doubt}. List the occasions, with columns=[...]."
-        )
-        both = [name for name in free if name in alike + strays]
-        raise either(problem, "columns", [alike, *[both] * bool(strays)])
-    return alike
+    if strays:
+        doubt = f"{strays[0]!r} also holds only 0 and {'codes' if codes else 1}"
+    elif order.index(alike[-1]) - order.index(alike[0]) >= len(alike):
+        doubt = "other columns lie among them"
+    elif "#" not in shapes[alike[0]] and _could_be_flags(table, alike, len(free)):
+        doubt = "they could describe the animals, since their headers have no number or date"
+    else:
+        return alike
+    problem = (
+        f"The occasions of {table.name} seem to be {alike[0]!r} to {alike[-1]!r}, but {doubt}. "
+        "Choose the columns of the occasions, with columns=[...]."
+    )
+    readings = [alike, [name for name in free if name in alike + strays]] if strays else [alike]
+    raise either(problem, "columns", readings + texts)
+
+
+def _without_marks(table: Table, shapes: dict[str, str], texts: list[str]) -> list[str]:
+    """Where no two columns hold only 0 and 1: a history as text, or occasions in other codes."""
+    free, (usual, count) = [*shapes], Counter([*shapes.values(), ""]).most_common(1)[0]
+    family = [name for name in free if shapes[name] == usual and count > 1 and "#" in usual]
+    if not table.has_header and not texts and free and min(map(len, table.distinct(free[0]))) > 2:
+        are_numbers = [not np.isnan(table.floats(name)).any() for name in free[1:]]
+        texts = free[:1] if all(are_numbers) and table.mostly(free[0], _CODED.fullmatch) else []
+    # Beside 1, 2 and 7, an 11 is a code and no history.
+    if family and all(max(map(len, table.distinct(name))) <= 2 for name in (*family, *texts)):
+        texts = [name for name in texts if name not in family or not table.has_header]
+    if len(texts) == 1 or len(free) == 1:
+        return texts or free
+    if family and not texts:
+        return family
+    problem = (
+        f"No histories were found among {table.listing}. Call their column 'ch', or give each "
+        "occasion a column of 0 and 1, or name them with columns=[...]. For states, give "
+        "states=True. For a row for each sighting, use read_sightings."
+    )
+    raise either(problem, "columns", texts) if texts else DataError(problem)
+
+
+def _could_be_flags(table: Table, names: list[str], n_free: int) -> bool:
+    """Whether columns of 0 and 1 are too few, or leave too many rows blank, to be occasions."""
+    is_blank = np.all([table.floats(name) == 0 for name in names], axis=0)
+    if len(names) == 2:
+        return n_free > 2 or bool(is_blank.any())
+    return n_free > 2 * len(names) or bool(is_blank.mean() > 0.2)
 
 
 def in_order(table: Table, names: list[str]) -> tuple[Table, list[str]]:
     """Sorts occasions by their years or dates, and undoes a pivot table's t1, t10, t2."""
+    if names[1:] and "#" not in _shape(names[0]):
+        return table.noted(f"Took {names[0]!r} to {names[-1]!r} for the occasions."), names
     numbered = [found for name in names if (found := re.fullmatch(r"(\D*)(\d{1,4})", name))]
     is_alphabetical = len(numbered) == len(names) and names == sorted(names)
     if keys := years_of(names):

@@ -1,10 +1,13 @@
 """What a reading of capture histories comes to, and whether that makes sense."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from demog.errors import AmbiguousDataError, DataError
+from demog.reading.formats.sheets import titles_of
 from demog.reading.tables.record import recorded
 from demog.reading.tables.roles import ask, settle
 from demog.reading.tables.table import Table
@@ -13,6 +16,7 @@ from demog.recapture.data.marks import last_seen
 
 #: Each history of several sightings has at most an even chance to look like a live–dead one.
 _ENOUGH_HISTORIES = 10
+_MOST_SHEETS = 8
 
 
 def settle_histories(
@@ -21,6 +25,27 @@ def settle_histories(
     """The histories with their record, or a question that shows what each answer gives."""
     histories, table = settle(read, given, _describe, _are_same)
     return recorded(histories, table, {**given, "encoding": encoding}, histories.n_animals)
+
+
+def settle_sheet(
+    read: Callable[..., tuple[Histories, Table]],
+    source: Any,
+    given: Mapping[str, Any],
+    encoding: str | None,
+) -> Histories:
+    """As `settle_histories`. If a guessed sheet cannot be read, any that can are offered."""
+    try:
+        return settle_histories(read, given, encoding)
+    except DataError as error:
+        if isinstance(error, AmbiguousDataError) or given.get("sheet") is not None:
+            raise
+        readings = []
+        for title in titles_of(source)[:_MOST_SHEETS]:
+            with suppress(DataError):
+                readings.append(({"sheet": title}, _describe(read(**{**given, "sheet": title})[0])))
+        if not readings:
+            raise
+        raise ask(f"The histories may be in another sheet. {error}", readings) from None
 
 
 def cautions(histories: Histories) -> tuple[str, ...]:

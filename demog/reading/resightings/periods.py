@@ -1,5 +1,6 @@
 """Cutting dates into occasions: years, seasons, months, weeks, days, or windows of your own."""
 
+import calendar
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -10,11 +11,14 @@ from demog.core import checks
 from demog.core.arrays import Floats, Ints
 from demog.errors import DataError
 from demog.reading.tables.dates import Dates
+from demog.reading.tables.roles import either
 
 _DAYS_PER_YEAR = 365.25
 #: The part of a date that each kind of period needs.
 NEEDS = {"year": "year", "season": "month", "month": "month", "week": "day", "day": "day"}
 _SEASONS = ("Dec–Feb", "Mar–May", "Jun–Aug", "Sep–Nov")
+#: A month with a smaller share of the rows lies outside the field season.
+_STRAYS = 0.02
 
 
 class Periods(NamedTuple):
@@ -42,6 +46,34 @@ def cut(dates: Dates, period: Any, year_starts: int = 1) -> Periods:
         steps, per_year = (_days(dates) + 3) // length, _DAYS_PER_YEAR / length
     index, found = pd.factorize(steps, sort=True)
     return Periods(index, [_label(period, step) for step in found.tolist()], found / per_year)
+
+
+def year_start(dates: Dates, are_months_chosen: bool) -> tuple[int, list[str]]:
+    """The month in which to start a year, so as not to cut a field season in two, and a note."""
+    rows = np.bincount(dates.month, minlength=13)[1:]
+    busy = np.flatnonzero(rows > _STRAYS * rows.sum()) + 1
+    steps = np.diff(busy, append=busy[:1] + 12)  # the last one crosses the new year
+    if steps.max(initial=0) <= max([3, *steps[-1:]]):
+        return 1, []
+    last, first = busy[steps.argmax() :][:2].tolist()
+    start, name = (last + first + 1) // 2, calendar.month_name
+    season = f"The surveys run from {name[first]} to {name[last]}"
+    surveys = np.unique((12 * dates.year + dates.month - start)[dates.month > 0])
+    # A season of four months leaves no doubt, nor one of seven that has no long pause.
+    pause, rest = np.sort(steps)[-2:]
+    is_one_season = rest > 8 or (rest > 3 * pause and (rest > 5 or are_months_chosen))
+    if not is_one_season or len(surveys) < 4 or np.ptp(surveys // 12) == 0:
+        return 1, [
+            f"{season}, but each year starts in January. If they make one field season, start the "
+            f"year in {name[start]} (year_starts={start})."
+        ]
+    if vague := (dates.month == 0).sum():
+        problem = f"{season}, but {vague:,} row(s) have no month. Say in which month a year starts."
+        raise either(problem, "year_starts", [start, 1])
+    return start, [
+        f"{season}, so each year starts in {name[start]}, and is labelled by the calendar year in "
+        "which it starts. For calendar years, start in January (year_starts=1)."
+    ]
 
 
 def _label(period: str, step: int) -> Any:

@@ -1,7 +1,8 @@
 """Capture histories from a photo-identification log, with a row for each sighting."""
 
 from collections.abc import Collection, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
+from itertools import takewhile
 from typing import Any, Literal
 
 import numpy as np
@@ -9,22 +10,30 @@ import pandas as pd
 
 from demog.core import checks
 from demog.core.arrays import Ints, joint_codes, one_of_each
-from demog.core.cells import header_words, is_called, plain
+from demog.core.cells import cell_text, header_words, is_called, plain
 from demog.errors import DataError
+from demog.reading.formats.sheets import opened
 from demog.reading.resightings import names
-from demog.reading.resightings.carcasses import add_deaths, times_of, with_carcasses
+from demog.reading.resightings.carcasses import (
+    add_deaths,
+    check_no_carcasses,
+    times_of,
+    with_carcasses,
+)
 from demog.reading.resightings.detections import with_detections
-from demog.reading.resightings.outcomes import cautions, settle_histories
-from demog.reading.resightings.periods import cut, finest
+from demog.reading.resightings.outcomes import cautions, settle_sheet
+from demog.reading.resightings.periods import cut, finest, year_start
 from demog.reading.resightings.states import states_by_occasion, with_state_column
 from demog.reading.tables import headers
 from demog.reading.tables.dates import (
     Dates,
+    dates_in_parts,
     holds_dates,
     in_future,
     is_month,
     join_dates,
     parse_dates,
+    without_slips,
 )
 from demog.reading.tables.filters import refuse_blocks, wanted_rows, with_filters
 from demog.reading.tables.layout import read_table
@@ -51,7 +60,7 @@ def read_sightings(
     period: str | Mapping[Any, tuple[Any, Any]] = "year",
     secondary: str | None = None,
     *,
-    year_starts: int = 1,
+    year_starts: int | None = None,
     months: Collection[int] | None = None,
     dayfirst: bool | None = None,
     date_format: str | None = None,
@@ -82,14 +91,16 @@ def read_sightings(
             ``"month"``, ``"week"`` or ``"day"``. Or a dict from labels to first and last days.
         secondary: One of those words, to cut each period further, for a robust design.
         year_starts: The month in which a year starts, such as 7 for a southern summer. A year is
-            labelled by the calendar year in which it starts.
+            labelled by the calendar year in which it starts. By default January, unless one field
+            season plainly spans the new year.
         months: The only months to use, such as ``[7, 8, 9]``.
         dayfirst: Whether 01/02/2004 is in February, if no date shows it.
         date_format: Such as ``"%y%m%d"``, or ``"serial"`` for a spreadsheet's day numbers.
-        future: Whether dates may lie ahead, as in a simulated study.
+        future: Whether a few dates may lie ahead. If most do, the study is taken as planned.
         seen: The column that says whether the animal was seen, or False if every row is a sighting.
         separator: What divides several animals in one cell, or False if a cell names one.
         unknown: More names that stand for no animal, such as ``["new"]``, or False if none do.
+            Also dates that cannot be right, whose rows are then left out.
         groups: The columns that divide the animals into groups, or ``[]`` for none.
         covariates: More columns that describe the animals. By default, only sex and group. Each
             animal gets the first value that is known for it.
@@ -110,16 +121,23 @@ def read_sightings(
         >>> sorted(demog.read_sightings(log).to_frame()["ch"])
         ['011', '101']
     """
-    words = headers.ANIMAL | headers.DATE | headers.YEAR | {plain(str(animal))}
-    table = source
-    if not isinstance(source, Table):
-        table = read_table(
+    source = source if isinstance(source, Table) else opened(source, encoding)
+    words = headers.ANIMAL | headers.DATE | headers.YEAR
+    words |= {plain(name) for name in (animal, date) if isinstance(name, str)}
+
+    @cache
+    def table_in(sheet: str | None) -> Table:
+        return read_table(
             source,
-            lambda cells: any(is_called(c, words) for c in cells),
+            lambda cells: any(is_called(cell, words) for cell in cells),
             lambda cells: any(cell[:1].isdigit() for cell in cells),
             sheet,
             encoding,
         )
+
+    def read(sheet: str | None, **given: Any) -> tuple[Histories, Table]:
+        return read_log(source if isinstance(source, Table) else table_in(sheet), **given)
+
     given: dict[str, Any] = {
         "animal": animal,
         "date": date,
@@ -129,9 +147,9 @@ def read_sightings(
     given |= {"year_starts": year_starts, "months": months, "dayfirst": dayfirst}
     given |= {"date_format": date_format, "future": future or None, "seen": seen}
     given |= {"separator": separator, "unknown": unknown, "groups": groups}
-    given |= {"covariates": covariates, "where": where}
+    given |= {"covariates": covariates, "where": where, "sheet": sheet}
     given |= {"state": state, "states": states, "prefer": prefer, "dead": dead}
-    return settle_histories(partial(read_log, table), given, encoding)
+    return settle_sheet(read, source, given, encoding)
 
 
 def read_log(
@@ -139,7 +157,7 @@ def read_log(
     animal: Any = None,
     period: Any = "year",
     secondary: str | None = None,
-    year_starts: int = 1,
+    year_starts: int | None = None,
     months: Any = None,
     seen: Any = None,
     separator: Any = None,
@@ -154,9 +172,11 @@ def read_log(
     **dating: Any,
 ) -> tuple[Histories, Table]:
     """One reading of a log. The arguments are those of `read_sightings`."""
-    first_month = checks.whole_number(year_starts, "year_starts", 1, 12)
+    first_month = checks.whole_number(
+        1 if year_starts is None else year_starts, "year_starts", 1, 12
+    )
     needed = finest(period, secondary, first_month > 1 or months is not None)
-    table, dates = _dates(table, needed, **dating)
+    table, dates = _dates(table, needed, unknown, **dating)
     days = joint_codes([dates.year, dates.month, dates.day], len(table))
     who = names.animal_columns(table, animal, days)
     table = table.using("animal", *who).settled(animal=who if len(who) > 1 else who[0])
@@ -168,13 +188,17 @@ def read_log(
     table, found = names.sightings_in(table, who, separator, unknown)
 
     # Each row's fate is the first reason that applies to it.
-    reasons = {f"whose {needed} is unknown": getattr(dates, needed) == 0}
+    reasons = {"whose date is unknown": dates.year == 0}
+    reasons[f"whose {needed} is unknown"] = getattr(dates, needed) == 0
     if months is not None:
         listed = np.atleast_1d(list(months) if isinstance(months, Collection) else months)
         numbers = [checks.whole_number(month, "A month", 1, 12) for month in listed]
         reasons["in other months"] = ~np.isin(dates.month, numbers) & ~is_dead
     reasons["that do not say whether the animal was seen"] = np.isnan(detected)
     rows = np.flatnonzero(~np.any([*reasons.values(), is_dead], axis=0))
+    if year_starts is None and period == "year":
+        first_month, notes = year_start(dates.at(rows), months is not None)
+        table = table.noted(*notes).settled(year_starts=first_month)
     occasion = np.full(len(table), -1)
     occasion[rows], timing = _occasions(dates.at(rows), period, secondary, first_month)
     # Rows that are filtered out, or name no animal, still show that there was a survey.
@@ -200,7 +224,9 @@ def read_log(
     is_doubtful = dating.get("date") is None and marks.sum(axis=1).max() == 1
     if is_doubtful and (rivals := [n for n in _DATE.named(table)[2] if holds_dates(table, n)]):
         problem = f"By these dates, no animal in {table.name} is seen twice. Say which to use."
-        raise either(problem, "date", [*rivals, table.arguments["date"]])
+        raise either(problem, "date", [*rivals, *filter(None, [table.arguments["date"]])])
+    if dead is None:
+        table = check_no_carcasses(table, state, rows, animals, days)
     table, traits, chosen = _traits(table, groups, covariates, rows, animals, days)
     place = Places(table.unit, table.numbers[rows[one_of_each(animals)]])
 
@@ -238,7 +264,7 @@ def read_log(
     return histories, table
 
 
-def is_log(table: Table) -> bool:
+def is_log(table: Table, animal: Any = None) -> bool:
     """Whether it has dates, and no occasions or else several rows for some animal."""
     dated = table.called(headers.DATE | headers.YEAR | headers.OCCASION | {"season"})
     if table.called(headers.HISTORY) or not dated:
@@ -247,6 +273,8 @@ def is_log(table: Table) -> bool:
     # Occasions are numbered or named after months, unlike "calf" or "biopsy".
     timed = [n for n in marks if any(map(str.isdigit, n)) or any(map(is_month, header_words(n)))]
     sure, weak, hinted = names.ANIMAL.named(table)
+    if animal:
+        sure, weak = [table.find(name, "animal") for name in np.atleast_1d(animal)], []
     repeats = max((table.repeats([name]).mean() for name in sure + weak or hinted), default=0)
     if len(timed) > 2:
         return bool(repeats > 0.2 and table.called(headers.DATE | headers.YEAR))
@@ -256,18 +284,20 @@ def is_log(table: Table) -> bool:
 def _dates(
     table: Table,
     needed: str,
+    unknown: Any,
     date: Any = None,
     dayfirst: bool | None = None,
     date_format: str | None = None,
     future: bool | None = False,
 ) -> tuple[Table, Dates]:
-    parts = [table.called(words) for words in (headers.YEAR, headers.MONTH, headers.DAY)]
+    listed = [] if isinstance(unknown, bool) else [unknown] if np.isscalar(unknown) else unknown
+    slips = [*map(cell_text, listed)]
+    called = map(table.called, (headers.YEAR, headers.MONTH, headers.DAY))
+    parts = [found[0] for found in takewhile(lambda found: len(found) == 1, called)]
     if date is not None:
         columns = [table.find(name, "date") for name in np.atleast_1d(date)]
-    elif len(parts[0]) == 1 and not any(holds_dates(table, n) for n in table.called(headers.DATE)):
-        columns = [
-            found[0] for i, found in enumerate(parts) if all(len(p) == 1 for p in parts[: i + 1])
-        ]
+    elif parts and not any(holds_dates(table, name) for name in table.called(headers.DATE)):
+        columns = parts
     else:
         columns = [choose(table, _DATE, None, partial(holds_dates, table))]
     if not 1 <= len(columns) <= 3:
@@ -275,17 +305,39 @@ def _dates(
     table = table.using("date", *columns).settled(date=columns if columns[1:] else columns[0])
     refuse_blocks(table, columns[0])
     if len(columns) > 1:
-        dates = join_dates(table, columns)
+        dates = join_dates(table, columns, slips)
     else:
-        dates = parse_dates(table, columns[0], dayfirst, needed == "year", date_format)
+        dates = parse_dates(table, columns[0], dayfirst, needed == "year", date_format, slips)
+    if date is None and parts and parts[0] not in columns:
+        table, dates = _with_own_years(table, dates, parts)
     if not getattr(dates, needed).any():
         raise DataError(
             f"No date in {columns} gives the {needed}. Use longer periods, or full dates."
         )
-    if not future and (ahead := in_future(dates)).any():
-        cure = "That is in the future. Correct it, or say that the study is simulated."
-        raise either(table.complaint({columns[0]: ahead}, cure), "future", [True])
+    ahead = in_future(dates) & (not future)
+    if ahead.sum() > (dates.year > 0).sum() / 2:
+        table = table.noted("Most dates are in the future, as in a planned or simulated study.")
+    else:
+        cure = "That is in the future. Correct it, or say that it is meant."
+        dates = without_slips(table, columns, dates, ahead, cure, slips, [{"future": True}])
     return table.noted(*dates.notes), dates
+
+
+def _with_own_years(table: Table, dates: Dates, parts: list[str]) -> tuple[Table, Dates]:
+    """Columns of year, month and day fill the gaps among the dates, if their years agree."""
+    own = dates_in_parts(table, parts)
+    both, gaps = (dates.year > 0) & (own.year > 0), (dates.year == 0) & (own.year > 0)
+    if (differ := np.flatnonzero(both & (dates.year != own.year))).size:
+        table = table.noted(
+            f"In {differ.size:,} row(s), such as {table.place(differ[0]).lower()}, {parts[0]!r} is "
+            f"not the date's year. The dates are used. To use that column, give date={parts[0]!r}."
+        )
+    if not gaps.any() or differ.size > both.sum() / 20:
+        return table, dates
+    year, month, day = np.where(gaps, own[:3], dates[:3])
+    table = table.noted(f"{gaps.sum():,} row(s) without a date are dated by {parts}.")
+    # To name the date's column would turn this off.
+    return table.using("date", *parts).settled(date=None), Dates(year, month, day, dates.notes)
 
 
 def _occasions(

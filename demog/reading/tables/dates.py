@@ -2,16 +2,18 @@
 
 import datetime
 import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from demog.core.arrays import Bools, Ints
-from demog.core.cells import is_called, is_unknown, plain, to_number
+from demog.core.cells import cell_key, is_called, is_unknown, plain, to_number
 from demog.errors import DataError
 from demog.reading.formats.rows import SERIAL_START
 from demog.reading.tables import headers
-from demog.reading.tables.roles import either
+from demog.reading.tables.roles import ask, either
 from demog.reading.tables.table import Table
 
 _MONTHS = {
@@ -50,6 +52,7 @@ _YEARS = (1800, 2200)
 _PACKED = {6: ("%y%m%d", "%d%m%y", "%m%d%y", "%Y%m"), 8: ("%Y%m%d", "%d%m%Y", "%m%d%Y")}
 #: What catalogues write for a month or day that is not known.
 _NOT_GIVEN = (0, -1, -9, 99, -99)
+_MOST_SLIPS = 200
 
 Date = tuple[int, int, int]
 _UNKNOWN, _BAD = (0, 0, 0), (-1, 0, 0)
@@ -74,15 +77,16 @@ def parse_dates(
     dayfirst: bool | None,
     years_suffice: bool,
     date_format: str | None = None,
+    unknown: Sequence[str] = (),
 ) -> Dates:
-    """The dates in a column, in whichever form it has them."""
+    """The dates in a column, in whichever form it has them. See `without_slips` for `unknown`."""
     cells, notes = table.columns[column], []
-    texts = list(cells.categories)
-    dated = [text for text in texts if not is_unknown(text)]
+    texts, codes = list(cells.categories), {*map(cell_key, unknown)}
+    dated = [t for t in texts if not is_unknown(t) and not (codes and cell_key(t) in codes)]
     if is_called(column, headers.OCCASION) and all(
         t.isdecimal() and 0 < int(t) < 1000 for t in dated
     ):
-        numbers = np.nan_to_num(table.floats(column)).astype(int)
+        numbers = np.where(cells.isin(dated), table.floats(column), 0).astype(int)
         return Dates(numbers, 0 * numbers, 0 * numbers, [f"Took {column!r} as yearly steps."])
     seasons = all(map(season_start, dated)) and (
         years_suffice or not all(_parse(text, True)[0] > 0 for text in dated)
@@ -99,19 +103,17 @@ def parse_dates(
 
     readings = {order: np.array([parse(t, order) for t in texts]) for order in (True, False)}
     possible = {order: dates[:, 0] >= 0 for order, dates in readings.items()}
-    table.refuse(
-        ~(possible[True] | possible[False])[cells.codes],
-        column,
-        "Write dates as 2004-07-31. If this is the wrong column, name the right one with date=.",
-    )
+    readable = possible[True] | possible[False]
     differ = (readings[True] != readings[False]).any(axis=1)
     if dayfirst is None:
-        fitting = [order for order in readings if possible[order].all()]
+        fitting = [order for order in readings if possible[order][readable].all()]
         if not fitting:
-            first, second = (texts[possible[order].argmin()] for order in (False, True))
-            raise DataError(
+            first, second = (texts[(readable & ~possible[x]).argmax()] for x in (False, True))
+            raise either(
                 f"In {table.name}, {first!r} has the day first, but {second!r} has the month "
-                "first. A spreadsheet may have swapped some. Write all dates as 2004-07-31."
+                "first. A spreadsheet may have swapped some. Write all dates as 2004-07-31.",
+                "dayfirst",
+                sorted(readings, key=lambda order: -possible[order].sum()),
             )
         doubtful = differ & ["." not in _TIME.sub("", text) for text in texts]  # dots go day first
         if len(fitting) == 2 and doubtful.any() and not years_suffice:
@@ -127,9 +129,11 @@ def parse_dates(
         dayfirst = fitting[0]
     elif not isinstance(dayfirst, bool):
         raise DataError(f"dayfirst is {dayfirst!r}. Give True or False.")
-    table.refuse(
-        ~possible[dayfirst][cells.codes], column, f"That is no date with dayfirst={dayfirst}."
-    )
+    cure = "Write dates as 2004-07-31, or choose another column of dates."
+    if (readable & ~possible[dayfirst]).any():
+        cure = f"That is no date with the {'day' if dayfirst else 'month'} first."
+    year, month, day = readings[dayfirst][cells.codes].T
+    dates = without_slips(table, [column], Dates(year, month, day, []), year < 0, cure, unknown)
     if date_format is None:
         _check_year_is_last(column, dated, readings[dayfirst][:, 0], dayfirst)
     if seasons:
@@ -138,12 +142,18 @@ def parse_dates(
         notes.append(f"Read numbers as a spreadsheet's days since {table.serial_start}.")
     if "%y" in (date_format or "") or any(not re.search(r"\d{4}", text) for text in dated):
         notes.append("Read years of two digits as the latest that are not in the future.")
-    year, month, day = readings[dayfirst][cells.codes].T
-    return Dates(year, month, day, notes)
+    return dates._replace(notes=notes)
 
 
-def join_dates(table: Table, columns: list[str]) -> Dates:
+def join_dates(table: Table, columns: list[str], unknown: Sequence[str] = ()) -> Dates:
     """From separate columns of year, month and perhaps day."""
+    dates, cure = dates_in_parts(table, columns), "That is no date. Correct it, or use less of it."
+    bad = (dates.year < 0) | (table.floats(columns[0]) == 99)
+    return without_slips(table, columns, dates, bad, cure, unknown, [{"date": columns[0]}])
+
+
+def dates_in_parts(table: Table, columns: list[str]) -> Dates:
+    """As `join_dates`, with a year of −1 where they make no date."""
 
     def part(text: str) -> int:
         number = _MONTHS.get(plain(text)[:3], to_number(text))
@@ -155,13 +165,33 @@ def join_dates(table: Table, columns: list[str]) -> Dates:
     different, which = np.unique(np.column_stack(parts[:3]), axis=0, return_inverse=True)
     dates = np.array([_checked(*row) if row[0] else _UNKNOWN for row in different.tolist()])
     year, month, day = dates[which.ravel()].T
-    if (rows := np.flatnonzero((year < 0) | (table.floats(columns[0]) == 99))).size:
-        values = dict.fromkeys(
-            "-".join(table.columns[n][row] for n in columns) for row in rows[:60]
-        )
-        problem = f"{table.place(rows[0])} of {table.name} has no date in {columns}: {[*values]}."
-        raise either(f"{problem} Correct those, or use less of them.", "date", [columns[0]])
     return Dates(year, month, day, [])
+
+
+def without_slips(
+    table: Table,
+    columns: list[str],
+    dates: Dates,
+    bad: Bools,
+    cure: str,
+    unknown: Sequence[str],
+    answers: Sequence[dict[str, Any]] = (),
+) -> Dates:
+    """A bad date is unknown if the user lists it so. Otherwise, that is offered after `answers`."""
+    parts = [np.asarray(table.columns[name][bad]) for name in columns]
+    texts, codes = pd.Series(map("-".join, zip(*parts, strict=True))), {*map(cell_key, unknown)}
+    if slips := [text for text in texts.unique() if cell_key(text) not in codes]:
+        rows, shown = np.flatnonzero(bad)[texts.isin(slips)], [text[:60] for text in slips[:60]]
+        more = f" ({len(rows):,} rows in all). The values are {shown}" if rows.size > 1 else ""
+        problem = (
+            f"{table.place(rows[0])} of {table.name} has {shown[0]!r} in "
+            f"{' and '.join(map(repr, columns))}{more}. {cure}"
+        )
+        if bad.mean() <= 0.5 and len(slips) <= _MOST_SLIPS:
+            problem += " Or list such dates as unknown, which leaves out their rows."
+            answers = [*answers, {"unknown": [*unknown, *slips]}]
+        raise ask(problem, [(answer, "") for answer in answers]) if answers else DataError(problem)
+    return Dates(dates.year * ~bad, dates.month * ~bad, dates.day * ~bad, dates.notes)
 
 
 def is_date(text: str) -> bool:

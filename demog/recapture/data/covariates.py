@@ -50,9 +50,12 @@ def in_row_order(values: Any, index: Any, name: str) -> Any:
 
 
 def typed(
-    table: pd.DataFrame, groups: str | Sequence[str] | None
+    table: pd.DataFrame, groups: str | Sequence[str] | None, place: Place | None = None
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """Each column as floats or as a factor of text, and the names of those that make groups."""
+    """Each column as floats or as a factor of text, and the names of those that make groups.
+
+    `place` is not used, and stays for programs that give it.
+    """
     if groups is None:
         groups = ["group"] if "group" in table else []
     names = (groups,) if isinstance(groups, str) else tuple(groups)

@@ -1,6 +1,6 @@
 """Capture histories, from files and tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache, partial
 from typing import Any, Literal
 
@@ -156,12 +156,8 @@ def _from_table(
                 "Use read_sightings, with period= and secondary=."
             )
         _taken(given, "n_occasions")
-        of_tables = {
-            k: v
-            for k, v in _taken(given, "count", "codes", "blanks", "repeats", "comments").items()
-            if v is not None
-        }
-        _refuse_others(of_tables, f"{table.name} has a row for each sighting")
+        of_tables = given.keys() & {"count", "codes", "blanks", "repeats", "comments"}
+        _refuse_others(sorted(of_tables), f"{table.name} has a row for each sighting")
         return read_log(table, **given)
     timing = _taken(given, "intervals", "secondaries", "occasions", "live_dead")
     own = _taken(given, "groups", "covariates", "columns", "n_occasions", "count", "animal")
@@ -175,7 +171,7 @@ def _taken(given: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: given.pop(name, None) for name in names}
 
 
-def _refuse_others(given: dict[str, Any], why: str) -> None:
+def _refuse_others(given: Collection[str], why: str) -> None:
     if given:
         raise DataError(f"{why}, so {next(iter(given))}= does not apply. Leave it out.")
 

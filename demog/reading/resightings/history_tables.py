@@ -126,7 +126,7 @@ def table_records(
         table, marks = _merged(table, marks, repeats)
     rows, counts = _signed_counts(table, counted)
     first = next(iter(table.columns))
-    if first in _ROW_NAMES and table.has_header and (np.diff(table.floats(first)) == 1).all():
+    if first in _ROW_NAMES and {*(table.floats(first) - np.arange(len(table)))} in ({0}, {1}):
         table = table.using(table.roles.get(first, "row number"), first)
     others = [name for name in table.columns if table.roles.get(name) in (None, "animal")]
     is_group = _makes_groups(table)

@@ -77,8 +77,10 @@ def marks_in(
         seen = {**codes, **dict.fromkeys(sorted(values), 1)}
         if is_coded and (bad | (marks == 1)).all():  # so one of them must mean "not seen"
             unseen = {values.most_common(1)[0][0]: 0}
-            readings = [{"codes": {**codes, **unseen}, "states": True}, {"codes": seen | unseen}]
-            raise ask(problem, [(reading, "") for reading in readings])
+            states = (
+                [({"codes": {**codes, **unseen}, "states": True}, "")] if len(values) > 1 else []
+            )
+            raise ask(problem, [*states, ({"codes": seen | unseen}, "")])
         raise _states_or_sightings(problem, seen) if is_coded else DataError(problem)
 
     # Where only the sightings are written down, a gap is an occasion without one.

@@ -84,14 +84,8 @@ def animal_columns(table: Table, given: Any, days: Ints) -> list[str]:
     if name in weak and max(variety, days.max() + 1) < len(table) / 1.5:
         # An observer is the same all day, while the animals change.
         is_daily = joint_codes([days, table.joint_codes([name])], len(table)).max() == days.max()
-        rivals = [
-            n
-            for n in table.spare
-            if is_daily
-            and len(table.distinct(n)) > variety
-            and recurs(n)
-            and not holds_dates(table, n)
-        ]
+        others = [n for n in table.spare if is_daily and len(table.distinct(n)) > variety]
+        rivals = [n for n in others if recurs(n) and not holds_dates(table, n)]
         if rivals:
             raise either(
                 f"In {table.name}, {name!r} is the same all day. Say which names the animal.",
@@ -185,6 +179,8 @@ def _with_odd_names(table: Table, found: Sightings, may_ask: bool) -> Table:
         odd += [n for n in words if n not in odd and counts[n] >= max(3, most) and not n.istitle()]
     if len(names) < 4 or not odd:
         return table
+    # NI is no stranger than the rest, if most animals have a code of two letters.
+    common = [n for n in common if sum(len(word) == len(n) for word in words) <= len(names) / 2]
     if common and may_ask:
         raise either(
             f"In {table.name}, {common} differ from the other names, and have the most sightings. "
@@ -207,11 +203,8 @@ def _split(text: str, marks: list[str]) -> list[str]:
 
 def _evidence(texts: list[str], marks: list[str]) -> int:
     """2 if these marks surely divide lists, 1 if they may, and 0 if they are part of the names."""
-    lists = [
-        parts
-        for text in texts
-        if any(mark in text for mark in marks) and len(parts := _split(text, marks)) > 1
-    ]
+    marked = [_split(text, marks) for text in texts if any(mark in text for mark in marks)]
+    lists = [parts for parts in marked if len(parts) > 1]
     if not lists:
         return 0
     alone, inside = set(texts), Counter(part for parts in lists for part in set(parts))
@@ -224,11 +217,9 @@ def _evidence(texts: list[str], marks: list[str]) -> int:
     are_codes = np.mean([len(shape) == 1 and "#" in min(shape) for shape in shapes]) > 0.8
     is_varied = len({*map(len, lists)}) > 1 or len(lists) < len(texts)
     if marks[0] in _SEPARATORS:
-        return (
-            2
-            if moving and len(lists) > 1
-            else int(bool(moving or are_codes or max(inside.values()) > 1))
-        )
+        if moving and len(lists) > 1:
+            return 2
+        return int(bool(moving or are_codes or max(inside.values()) > 1))
     if are_codes and is_varied and moving:
         return 2 if marks == [" "] and len(lists) > 1 and moving > 0.2 else 1
     return int(
@@ -240,11 +231,8 @@ def _evidence(texts: list[str], marks: list[str]) -> int:
 def _candidates(texts: list[str]) -> list[list[str]]:
     joined = "\n".join(texts)
     strong = [mark for mark in _SEPARATORS if mark in joined]
-    return [
-        marks
-        for marks in (strong, *([mark] for mark in _WEAK_SEPARATORS if mark in joined))
-        if marks
-    ]
+    weak = [[mark] for mark in _WEAK_SEPARATORS if mark in joined]
+    return [strong, *weak] if strong else weak
 
 
 def _are_listed(texts: list[str]) -> bool:

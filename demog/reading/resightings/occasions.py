@@ -94,6 +94,8 @@ def _without_marks(table: Table, shapes: dict[str, str], texts: list[str]) -> li
 
 def _could_be_flags(table: Table, names: list[str], n_free: int) -> bool:
     """Whether columns of 0 and 1 are too few, or leave too many rows blank, to be occasions."""
+    if all(re.search("mar[kc]|cap", plain(name)) for name in names):  # mark and recapture
+        return False
     is_blank = np.all([table.floats(name) == 0 for name in names], axis=0)
     if len(names) == 2:
         return n_free > 2 or bool(is_blank.any())
@@ -154,17 +156,8 @@ def survey_labels(table: Table, codes: Mapping[str, float] = {}) -> str | None:
     named = [name for name in table.called(headers.ANIMAL) if name != first]
     if not table.has_header or named or len(marked) < max(2, 1.5 * len(others)) or len(table) < 2:
         return None
-    shapes = [_shape(name) for name in marked]
-    if (
-        np.mean(
-            [
-                bool(years_of([n])) or s.count("#") > 2 or any(map(is_month, header_words(n)))
-                for n, s in zip(marked, shapes, strict=True)
-            ]
-        )
-        > 0.5
-    ):
-        return None  # the columns are years, dates or months
+    if np.mean([*map(_is_time, marked)]) > 0.5:
+        return None
     label = next((name for name in others if _labels_surveys(table, name, name == first)), None)
     if label is None:
         return None
@@ -202,6 +195,12 @@ def _labels_surveys(table: Table, name: str, is_first: bool) -> bool:
         return True
     is_corner = is_first and words <= headers.ANIMAL_WORDS
     return is_corner and (all(map(is_date, labels)) or (not words and bool(years_of(labels))))
+
+
+def _is_time(name: str) -> bool:
+    """Whether a header is a year, a date or a month."""
+    is_dated = bool(years_of([name])) or _shape(name).count("#") > 2
+    return is_dated or any(map(is_month, header_words(name)))
 
 
 def _shape(name: str) -> str:

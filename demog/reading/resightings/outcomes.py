@@ -71,7 +71,7 @@ def check_not_live_dead(histories: Histories) -> None:
             "live–dead or known-fate format. For live sightings and carcasses, give "
             "live_dead=True; demog has no model for known fates. If each digit really is an "
             "occasion, say so.",
-            [({"n_occasions": histories.n_occasions}, ""), ({"live_dead": True}, "")],
+            [({"live_dead": True}, ""), ({"n_occasions": histories.n_occasions}, "")],
         )
 
 

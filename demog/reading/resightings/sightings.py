@@ -121,6 +121,8 @@ def read_sightings(
         >>> sorted(demog.read_sightings(log).to_frame()["ch"])
         ['011', '101']
     """
+    given = {name: value for name, value in locals().items() if name not in ("source", "encoding")}
+    given["future"] = future or None
     source = source if isinstance(source, Table) else opened(source, encoding)
     words = headers.ANIMAL | headers.DATE | headers.YEAR
     words |= {plain(name) for name in (animal, date) if isinstance(name, str)}
@@ -138,17 +140,6 @@ def read_sightings(
     def read(sheet: str | None, **given: Any) -> tuple[Histories, Table]:
         return read_log(source if isinstance(source, Table) else table_in(sheet), **given)
 
-    given: dict[str, Any] = {
-        "animal": animal,
-        "date": date,
-        "period": period,
-        "secondary": secondary,
-    }
-    given |= {"year_starts": year_starts, "months": months, "dayfirst": dayfirst}
-    given |= {"date_format": date_format, "future": future or None, "seen": seen}
-    given |= {"separator": separator, "unknown": unknown, "groups": groups}
-    given |= {"covariates": covariates, "where": where, "sheet": sheet}
-    given |= {"state": state, "states": states, "prefer": prefer, "dead": dead}
     return settle_sheet(read, source, given, encoding)
 
 
@@ -172,9 +163,9 @@ def read_log(
     **dating: Any,
 ) -> tuple[Histories, Table]:
     """One reading of a log. The arguments are those of `read_sightings`."""
-    first_month = checks.whole_number(
-        1 if year_starts is None else year_starts, "year_starts", 1, 12
-    )
+    first_month = 1
+    if year_starts is not None:
+        first_month = checks.whole_number(year_starts, "year_starts", 1, 12)
     needed = finest(period, secondary, first_month > 1 or months is not None)
     table, dates = _dates(table, needed, unknown, **dating)
     days = joint_codes([dates.year, dates.month, dates.day], len(table))

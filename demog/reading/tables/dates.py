@@ -16,27 +16,9 @@ from demog.reading.tables import headers
 from demog.reading.tables.roles import ask, either
 from demog.reading.tables.table import Table
 
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        [
-            "jan ene",
-            "feb fev",
-            "mar",
-            "apr abr",
-            "may mai",
-            "jun",
-            "jul",
-            "aug ago",
-            "sep set",
-            "oct out",
-            "nov",
-            "dec dic dez",
-        ],
-        1,
-    )
-    for name in names.split()
-}
+#: How each month's name starts, in English, Spanish and Portuguese.
+_STARTS = "jan/ene feb/fev mar apr/abr may/mai jun jul aug/ago sep/set oct/out nov dec/dic/dez"
+_MONTHS = {name: n for n, names in enumerate(_STARTS.split(), 1) for name in names.split("/")}
 _MONTH_NAMES = re.compile(
     "jan(uary|eiro)?|ene(ro)?|feb(ruary|rero)?|fev(ereiro)?|mar(ch|zo|co)?|apr(il)?|abr(il)?|mayo?|"
     "maio?|jun(e|io|ho)?|jul(y|io|ho)?|aug(ust)?|ago(sto)?|sep(t|tember|tiembre)?|set(embro)?|"
@@ -276,13 +258,8 @@ def _check_year_is_last(column: str, texts: list[str], years: Ints, dayfirst: bo
         found[1] if (found := re.fullmatch(r"\d\d([-/.])\d\d\1\d\d", t)) else "" for t in texts
     }
     if len(marks) == 1 and (mark := marks.pop()):
-        forms = [
-            mark.join(parts)
-            for parts in (
-                ("%y", "%m", "%d"),
-                ("%d", "%m", "%y") if dayfirst else ("%m", "%d", "%y"),
-            )
-        ]
+        last = ("%d", "%m", "%y") if dayfirst else ("%m", "%d", "%y")
+        forms = [mark.join(("%y", "%m", "%d")), mark.join(last)]
         others = [_formatted(text, forms[0])[0] for text in texts]
         if min(others) > 0 and 0 < np.ptp(others) < np.ptp(years[years > 0]):
             raise either(

@@ -55,7 +55,7 @@ ASKED = [
     ("row-for-each-photo", {"repeats": "merge"}, (3, 8, 3)),
     ("group-counts-with-loss", {"count": ["males", "females"]}, (44, 93, 4)),
     ("code-ni", {"unknown": ["NI"]}, (8, 11, 3)),
-    ("event-codes-to-11", {"codes": {"11": 0}, "states": True}, (24, 61, 6)),
+    ("event-codes-to-11", {"codes": {"11": 0, "2": 1, "3": 1, "7": 1}}, (24, 61, 6)),
     ("states-no-header", {"codes": {"2": 1}}, (7, 26, 6)),
     ("state-strings-and-counts", {"codes": {"2": 1}}, (22, 45, 4)),
     ("first-column-suggested", {"animal": "ringnumber"}, (3, 6, 3)),
@@ -66,6 +66,7 @@ ASKED = [
     ("AB0A 2|0A0B 1|B00A 3", {"codes": {"A": 1, "B": 1}}, (6, 14, 4)),
     ("id,t1,t2,t3|a,A,0,B|b,0,A,A", {"codes": {"A": 1, "B": 1}}, (2, 4, 3)),
     ("id,t1,t2,t3|a,1,2,1|b,2,1,2", {"codes": {"2": 0}}, (2, 3, 3)),
+    ("id,t1,t2,t3|a,1,-,0|b,0,1,X", {"codes": {"-": None, "X": None}}, (2, 2, 3)),
     ("id,born,useFec,useSurv|a,90,1,1|b,95,0,1", {"columns": ["useFec", "useSurv"]}, (2, 3, 2)),
     ("id,useFec,useSurv|a,1,1|b,0,0|c,0,1", {"columns": ["useFec", "useSurv"]}, (2, 3, 2)),
     ("id,ch,freq|a,10,1|a,01,1|b,10,1|b,10,1|c,01,1|c,11,1", {"repeats": "merge"}, (3, 5, 2)),
@@ -106,6 +107,10 @@ def test_a_question_leads_with_the_right_answer_and_its_previews_are_true(source
     for arguments, preview in question.value.readings:
         animals, sightings, occasions = size(follow(source, arguments))
         assert f"{animals} animals, seen {sightings} times on {occasions} occasions" in preview
+
+
+def test_the_advice_on_a_year_that_differs_from_the_date_works():
+    assert read("year-disagrees-with-date", date="year").occasions == (2001, 2002, 2003)
 
 
 def test_one_year_of_codes_is_no_history():

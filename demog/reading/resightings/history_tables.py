@@ -110,8 +110,8 @@ def table_records(
     if unnamed and count is None:
         readings: list[dict[str, Any]] = [{"count": unnamed[0]}, {"count": False}]
         # No history has a count of 0.
-        place = 0 if "0" in table.distinct(unnamed[0]) else 2
-        readings.insert(place, {"columns": [n for n in table.columns if n in used + unnamed]})
+        rank = 0 if "0" in table.distinct(unnamed[0]) else 2
+        readings.insert(rank, {"columns": [n for n in table.columns if n in used + unnamed]})
         raise ask(
             f"{table.name} has no header, so {unnamed[0]} could be a count, a covariate or one "
             "more occasion. Say which.",

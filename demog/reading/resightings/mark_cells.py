@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from demog.core import checks
 from demog.core.arrays import Floats
@@ -74,14 +75,13 @@ def marks_in(
         is_coded = all(len(text) == 1 or to_number(text) > 1 for text in values)
         cure += f" {_NO_STATES}" if is_coded else " Or say what each code means, with codes=."
         problem = table.complaint(dict(zip(names, bad.T, strict=True)), cure)
-        seen = {**codes, **dict.fromkeys(sorted(values), 1)}
-        if is_coded and (bad | (marks == 1)).all():  # so one of them must mean "not seen"
-            unseen = {values.most_common(1)[0][0]: 0}
-            states = (
-                [({"codes": {**codes, **unseen}, "states": True}, "")] if len(values) > 1 else []
-            )
-            raise ask(problem, [*states, ({"codes": seen | unseen}, "")])
-        raise _states_or_sightings(problem, seen) if is_coded else DataError(problem)
+        if not is_coded:
+            raise DataError(problem)
+        # A dash, or an X beside 1, is no sighting. Without any 0, the commonest code stands for it.
+        gaps: dict[str, Any] = {t: None for t in values if is_unknown(t) or t in ("x", "X")}
+        if (bad | (marks == 1)).all():
+            gaps[values.most_common(1)[0][0]] = 0
+        raise _states_or_sightings(problem, {**codes, **gaps}, sorted(values.keys() - gaps))
 
     # Where only the sightings are written down, a gap is an occasion without one.
     gaps, only_ticks = empty | np.isnan(marks), not (marks == 0).any()
@@ -189,7 +189,7 @@ def decoded(histories: Any, codes: Mapping[str, float], place: Any, states: Any 
             f"{at + 1}{others}. {_CURE}"
         )
         if all(map(str.isalnum, strange)) and len(rows) > len(histories) / 10:
-            raise _states_or_sightings(f"{problem} {_NO_STATES}", own | dict.fromkeys(strange, 1))
+            raise _states_or_sightings(f"{problem} {_NO_STATES}", own, strange)
         raise DataError(f"{problem} If it is a state, give states=True.")
     letters = {ord(s): _decoded(s, codes) for s in own}
     return np.array([text.translate(letters) for text in histories], object) if own else histories
@@ -200,5 +200,10 @@ def _decoded(symbol: str, codes: Mapping[str, float]) -> str:
     return symbol if value is None else "." if np.isnan(value) else str(int(value))
 
 
-def _states_or_sightings(problem: str, codes: Mapping[str, float]) -> DataError:
-    return ask(problem, [({"codes": codes}, ""), ({"states": True}, "")])
+def _states_or_sightings(problem: str, codes: Mapping[str, Any], symbols: list[str]) -> DataError:
+    """A question about these symbols. The `codes` for any others are part of each answer."""
+    known = {key: None if pd.isna(value) else value for key, value in codes.items()}
+    readings: list[dict[str, Any]] = [{"codes": known | dict.fromkeys(symbols, 1)}]
+    if symbols:
+        readings.append({"codes": known, "states": True} if known else {"states": True})
+    return ask(problem, [(reading, "") for reading in readings])

@@ -41,7 +41,7 @@ def is_header(cells: Sequence[str]) -> bool:
 
 def is_data(cells: Sequence[str], symbols: str = "", has_states: bool = False) -> bool:
     """Whether a row could be a history. A sighting may be one of `symbols`, or any state."""
-    first, *rest = cells
+    first, *rest = cells or [""]
     own, is_dated = {*"0123456789.", *symbols}, occasions.years_of([*cells])
     if rest and all(len(cell) <= 1 for cell in cells):
         is_mixed = bool((np.diff([ord(cell) for cell in cells if cell]) != 1).any())
@@ -133,7 +133,8 @@ def table_records(
     if not is_group and groups is None:
         table = table.noted("'group' has too many levels to make groups, so it is a covariate.")
     table, described, chosen = with_traits(table, others, groups, covariates, is_group)
-    marks, described = marks[rows], {name: np.asarray(v)[rows] for name, v in described.items()}
+    marks = marks[rows]
+    described = {name: pd.Series(values).array[rows] for name, values in described.items()}
     histories = np.where(marks == MISSED, np.nan, marks) if (marks == MISSED).any() else marks == 1
     histories = spelled(marks, marks, symbols) if states else histories
     place = Places(table.unit, table.numbers[rows])

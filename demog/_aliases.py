@@ -106,6 +106,11 @@ MODULES = {
 #: name. A renamed member is written "Class.old": "new", with the class's name of today.
 NAMES: dict[str, dict[str, str]] = {
     # Core, reading
+    "reading.by_age.age_cells": {
+        "read_age_table": "reading.by_age.age_tables:read_age_table",
+        "age_column": "reading.by_age.age_tables:age_column",
+    },
+    "reading.by_age.ages": {"report": "core.record:warn"},
     "reading.formats.rows": {
         "SPREADSHEET_DIGITS": "core.cells:SPREADSHEET_DIGITS",
         "cell_text": "core.cells:cell_text",

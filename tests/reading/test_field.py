@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -51,7 +52,14 @@ def open_table(path):
     return table.ex[0], demog.growth_rate(table, [0, 0, 0, 0.2, 0.2])
 
 
+def minima(path, **options):
+    return np.isinf(demog.read_animals(path, **options)["age_max"]).sum()
+
+
 RIGHT = {
+    "header-age1": (animals, 7),
+    "animal-called-sum": (animals, 6),
+    "counts-end-in-na": (lambda path: animals(path, count="north"), 32),
     "counts-skip-ages": (animals, 30),
     "counts-age-spans": (animals, 28),
     "measurement-as-counts": (animals, 11),
@@ -107,6 +115,12 @@ RIGHT = {
 }
 #: The reading, the answer that the question must offer, and what that answer gives.
 ASKED = {
+    "two-teeth-each": (animals, {"repeats": "merge"}, 8),
+    "two-slides-each": (females, {"repeats": "merge"}, [2, 2]),
+    "two-readers": (animals, {"age": "age1"}, 7),
+    "alive-and-dead": (animals, {"dead": "status"}, 3),
+    "event-flag": (minima, {"dead": "event"}, 3),
+    "month-suggested-as-age": (oldest, {"age": "toothage"}, 21),
     "maturity-specimen-no": (females, {"count": False}, [4, 3]),
     "ages-no-restarts-each-year": (animals, {"count": False}, 7),
     "x-coordinate-as-age": (oldest, {"age": "FINAL_AGE"}, 25),
@@ -118,6 +132,7 @@ ASKED = {
     "counts-per-year": (seen, {"codes": {"2": 1, "3": 1}}, 3),
 }
 REFUSED = {
+    "birth-and-death": (animals, "not worked out from years or dates of birth and death"),
     "two-year-classes": (animals, "two-year classes"),
     "age-groups": (animals, r"\['1-4', '5-9', '10-14'\]\. Ages grouped .* not supported"),
     "second-header-row": (animals, r"\['Ålder', 'no jaw', 'not readable'\]"),
@@ -125,6 +140,8 @@ REFUSED = {
     "multistate": (seen, "multistate study, give states=True"),
     "slow-refusal": (lambda path: demog.fit_cjs(read_histories(path), "~ id"), "limit is 1,000"),
 }
+#: Nothing in these files says which answer is right.
+NO_LIKELIEST = {"one-lower-limit-pools-all", "ticks-with-empty-year", "counts-per-year"}
 OTHERS = {"maturity-plateau", "open-class-lost-in-export", "sx-and-mx"}
 
 
@@ -144,7 +161,8 @@ def test_gets_a_question_that_offers_the_right_reading(name):
     read, answer, expected = ASKED[name]
     with pytest.raises(demog.AmbiguousDataError) as question:
         read(FILES[name])
-    assert answer in [arguments for arguments, _ in question.value.readings]
+    offered = [arguments for arguments, _ in question.value.readings]
+    assert answer in (offered if name in NO_LIKELIEST else offered[:1])
     assert read(FILES[name], **answer) == expected
 
 

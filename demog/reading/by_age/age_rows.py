@@ -1,6 +1,7 @@
 """The rows of a table of rates by age: each age or span once, and perhaps an open last one."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -52,6 +53,11 @@ class AgeRows:
 def number(text: str) -> float:
     """A cell's number, with a percentage as a share."""
     return to_number(text[:-1].strip()) / 100 if text.endswith("%") else to_number(text)
+
+
+def percent_notes(cells: Iterable[str]) -> list[str]:
+    """A note, if `number` has read any of these as a percentage."""
+    return ["Read cells such as 20% as 0.2."] if any("%" in text for text in cells) else []
 
 
 def unit_in(header: str) -> int | None:

@@ -1,7 +1,6 @@
 """Counts by age, from a file with a row for each animal or for each age."""
 
 from collections.abc import Collection, Mapping, Sequence
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -9,22 +8,23 @@ import pandas as pd
 
 from demog.core import checks
 from demog.core.arrays import Floats
-from demog.core.cells import header_words, is_called
-from demog.core.record import warn
+from demog.core.cells import cell_key, header_words, is_called
 from demog.errors import DataError
 from demog.reading.by_age.age_cells import (
     GROUPED,
     Ages,
-    age_column,
+    first_number,
+    listed_codes,
     parse_ages,
-    read_age_table,
-    rough_ages,
+    unknown_codes,
 )
+from demog.reading.by_age.age_tables import age_column, read_by_age
+from demog.reading.by_age.living import living, with_dead
 from demog.reading.tables import headers, tallies
 from demog.reading.tables.filters import filtered, with_filters
 from demog.reading.tables.identifiers import identifiers, repeated, with_animal
 from demog.reading.tables.record import recorded
-from demog.reading.tables.roles import ask, settle
+from demog.reading.tables.roles import ask, either
 from demog.reading.tables.table import Table
 
 #: If a larger share of the animals is in an open class, "+" probably means something else.
@@ -42,6 +42,7 @@ def read_ages(
     where: Mapping[str, Any] | None = None,
     *,
     animal: str | Literal[False] | None = None,
+    dead: str | Mapping[str, Any] | Literal[False] | None = None,
     unknown: Collection[Any] | Literal[False] = (),
     plus: str | None = None,
     unit: str | None = None,
@@ -62,6 +63,8 @@ def read_ages(
         count: The column of counts, or several to add up, or False if each row is one animal.
         where: The rows to keep, such as ``{"sex": "F"}`` or ``{"cause": ["net", "trawl"]}``.
         animal: The column that names each row's animal, or False if there is none.
+        dead: If some animals are alive, the column that says dead or alive, or 1 for a death; or
+            ``{"fate": "D"}`` for codes of your own. Only the dead are kept. False keeps them all.
         unknown: More ways in which the file says that an age is not known, such as ``[-99]``.
             False says that there are none, so that 99 is an age.
         plus: What "5+" means, if it is in doubt: ``"open"`` for 5 or older, or ``"completed"``
@@ -79,16 +82,11 @@ def read_ages(
         >>> demog.read_ages(carcasses, where={"sex": "F"}).tolist()
         [2, 1, 0, 1]
     """
-    table = read_age_table(source, age, sheet, encoding, transposed)
-    given: dict[str, Any] = {"age": age, "count": count, "where": where, "unknown": unknown}
-    given |= {"animal": animal, "plus": plus, "unit": unit, "repeats": repeats}
-    result, table = settle(partial(_read, table), given, _describe, pd.Series.equals)
-    return recorded(result, table, given | {"encoding": encoding}, result.sum())
-
-
-def report(notes: Sequence[str]) -> tuple[str, ...]:
-    """For results that have no summary of their own to carry the notes."""
-    return warn(notes, stacklevel=4)
+    given: dict[str, Any] = {"age": age, "count": count, "where": where, "animal": animal}
+    given |= {"dead": dead, "unknown": unknown, "plus": plus, "unit": unit, "repeats": repeats}
+    given |= {"transposed": transposed, "sheet": sheet, "encoding": encoding}
+    result, table = read_by_age(_read, source, given, _describe, pd.Series.equals)
+    return recorded(result, table, given, result.sum())
 
 
 def aged_rows(
@@ -99,6 +97,7 @@ def aged_rows(
     unknown: Any,
     unit: Any,
     repeats: Any,
+    dead: Any = False,
     allow_spans: Any = False,
 ) -> tuple[Table, list[str], Ages]:
     """The rows that are wanted, the columns that count their animals, and their ages."""
@@ -106,10 +105,11 @@ def aged_rows(
     table, counted = tallies.with_counts(table, count, age_keys(table, name))
     table = filtered(table, where)
     ages = parse_ages(table, name, unknown, unit, allow_spans)
+    at_death = np.where(living(table, dead), np.nan, ages.years)
     if counted:
         tallies.check_no_subtotals(table, where)
     else:
-        table, again = repeated(table, identifiers(table), repeats, ages.years)
+        table, again = repeated(table, identifiers(table), repeats, at_death)
         table, ages = table.without(again, "that repeat an animal"), ages.at(~again)
     if is_called(name, headers.WEAK_AGE) and not (counted and 0 in ages.years):
         table = table.noted(f"Took {name!r} as the ages, in years.")
@@ -125,23 +125,29 @@ def aged_rows(
 
 def age_keys(table: Table, name: str) -> tallies.Keys:
     """The ages, as the keys of a tally."""
-    ages, codes = rough_ages(table, name), table.joint_codes([name])
+    ages, codes = table.each(name, first_number), table.joint_codes([name])
     span = np.ptp(ages[~np.isnan(ages)]) + 1 if not np.isnan(ages).all() else 0
     return tallies.Keys(codes, max(span, codes.max() + 1), ages=ages)
 
 
 def _read(
-    table: Table, age: Any, animal: Any, plus: str | None, **options: Any
+    table: Table, age: Any, animal: Any, dead: Any, plus: str | None, **options: Any
 ) -> tuple["pd.Series[Any]", Table]:
-    table = with_animal(table, animal)
+    table = with_dead(with_animal(table, animal), dead)
     name = age_column(table, age)
-    table, counted, ages = aged_rows(table, name, **options)
-    weights, notes = row_counts(table, counted)
+    table, counted, ages = aged_rows(table, name, dead=dead, **options)
+    alive = living(table, dead)
+    table, ages = table.without(alive, "of living animals"), ages.at(~alive)
+    weights, notes = row_counts(table, counted, ages, options["unknown"])
     known = ~np.isnan(ages.years)
     if not weights[known].any():
         raise DataError(f"{table.name} has no animal with a known age in the column {name!r}.")
     _refuse_two_year_classes(table, name, ages)
-    refuse_steps(table, ages, weights, GROUPED)
+    if step := even_step(ages, weights):
+        raise DataError(
+            f"The ages in {table.name} go up in steps of {step:g}, so they seem to be classes. "
+            f"{GROUPED} If no animal had the ages in between, give them counts of 0."
+        )
     if counted:
         ages = _above_its_own_row(ages)
     for rows, text in (
@@ -176,24 +182,38 @@ def _read(
 
 def _describe(counts: "pd.Series[Any]") -> str:
     ages = counts.index[counts > 0]
-    plus = "+" * ("open_from" in counts.attrs)
+    plus = "+" if "open_from" in counts.attrs else ""
     return f"{counts.sum():,.10g} animals, aged {ages.min()} to {ages.max()}{plus}"
 
 
-def row_counts(table: Table, counted: list[str]) -> tuple[Floats, list[str]]:
+def row_counts(
+    table: Table, counted: list[str], ages: Ages, unknown: Any
+) -> tuple[Floats, list[str]]:
     """The animals in each row, and notes on them."""
     weights, notes = np.full(len(table), float(not counted)), []
+    codes = unknown_codes(unknown)
     for name in counted:
         blank = table.each(name, lambda text: not text.strip("-–— "))
-        table.refuse(
-            table.unknown(name) & ~blank,
-            name,
-            "Write 0 if there were none. If the age was not sampled, write 0 and fit with omit=.",
-        )
-        counts = table.counts(name, blank=0)
-        table.refuse((counts < 0) | (counts > 1e12), name, "Give a number of animals.")
-        weights += counts
-        notes += [f"Took {blank.sum()} blank count(s) as 0."] if blank.any() else []
+        listed = table.each(name, lambda t: cell_key(t) in codes) & ~(table.floats(name) >= 0)
+        missing = (table.unknown(name) | listed) & ~blank
+        # Beside a longer column, a shorter one ends in NA.
+        past = ages.years > np.fmax.reduce(ages.years[~missing & ~blank], initial=0)
+        if (unasked := missing & ~listed & ~past).any():
+            cure = "Write 0 if there were none, or say that the count is not known."
+            more = [*table.columns[name][unasked].unique()]
+            problem = table.complaint({name: unasked}, cure)
+            raise either(problem, "unknown", [listed_codes(unknown) + more])
+        known = table.keep(~missing)
+        counts = known.counts(name, blank=0)
+        known.refuse((counts < 0) | (counts > 1e12), name, "Give a number of animals.")
+        weights[~missing] += counts
+        if blank.any():
+            notes.append(f"Took {blank.sum()} blank count(s) as 0.")
+        if omit := sorted({int(age) for age in ages.years[missing] if age >= 0}):
+            notes.append(
+                f"{name!r} has no count at the ages {omit}, which were taken to have no animals. "
+                f"If they were not sampled, fit with omit={omit}."
+            )
     return weights, notes
 
 
@@ -201,7 +221,7 @@ def _refuse_two_year_classes(table: Table, name: str, ages: Ages) -> None:
     """In "0-1, 2-3", the odd ages did not have no animals."""
     starts = np.unique(ages.years[~np.isnan(ages.years)])
     spans = np.unique(ages.years[(ages.forms == "range") & (ages.ends - ages.years == 1)])
-    is_tally = "count" in table.roles.values()
+    is_tally = bool(table.having("count"))
     followed = np.isin(spans + 2, starts).sum()
     if not np.isin(spans + 1, starts).any() and followed >= (
         1 if is_tally else max(2, len(starts) / 2)
@@ -210,16 +230,14 @@ def _refuse_two_year_classes(table: Table, name: str, ages: Ages) -> None:
         table.refuse((ages.forms == "range") & np.isin(ages.years, spans), name, cure)
 
 
-def refuse_steps(table: Table, ages: Ages, weights: Floats, cure: str) -> None:
-    """In "0, 5, 10", the ages in between did not have no animals."""
+def even_step(ages: Ages, weights: Floats) -> float:
+    """5 for the ages "0, 5, 10", where those in between did not have no animals. Otherwise 0."""
     starts = np.unique(ages.years[~np.isnan(ages.years)])
     gaps = np.diff(starts[-4:])  # calves often have a class of their own
     is_even = len(gaps) == 3 and gaps.min() == gaps.max() >= 2
     if is_even and min(weights[ages.years == age].sum() for age in starts[-4:-1]) >= _FILLED:
-        raise DataError(
-            f"The ages in {table.name} go up in steps of {gaps[0]:g}, so they seem to be classes. "
-            f"{cure} If no animal had the ages in between, give them counts of 0."
-        )
+        return float(gaps[0])
+    return 0
 
 
 def _above_its_own_row(ages: Ages) -> Ages:

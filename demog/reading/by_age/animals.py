@@ -10,21 +10,17 @@ import pandas as pd
 
 from demog.core import checks
 from demog.core.arrays import Bools, Floats
-from demog.core.cells import cell_key, header_words, is_called, plain
+from demog.core.cells import cell_key, header_words, is_called, yes_or_no
 from demog.errors import DataError
-from demog.reading.by_age import age_cells
-from demog.reading.by_age.age_cells import Ages, parse_ages
-from demog.reading.by_age.ages import (
-    MOST_OPEN,
-    aged_rows,
-    refuse_steps,
-    row_counts,
-)
+from demog.reading.by_age.age_cells import Ages, parse_ages, unknown_codes
+from demog.reading.by_age.age_tables import age_column, read_by_age
+from demog.reading.by_age.ages import MOST_OPEN, aged_rows, even_step, row_counts
+from demog.reading.by_age.living import living, with_dead
 from demog.reading.tables import headers
 from demog.reading.tables.columns import as_column
 from demog.reading.tables.identifiers import with_animal
 from demog.reading.tables.record import recorded
-from demog.reading.tables.roles import ask, either, settle
+from demog.reading.tables.roles import ask, either
 from demog.reading.tables.table import Table
 from demog.reading.tables.traits import animal_covariates
 
@@ -37,9 +33,15 @@ def _age_headers(words: str) -> set[str]:
 _LOWEST = _age_headers("min minimum minima low lower lowest lo from")
 _HIGHEST = _age_headers("max maximum maxima high upper highest hi to")
 _MINIMUM_WORDS = {"min", "minimum", "minima", "minimo", "censored"}
-_YES = {"yes", "y", "true", "t", "si", "s", "sim", "1.0", "+", "x"}
-_NO = {"no", "n", "false", "f", "nao", "0.0"}
+#: A column that marks minimum ages can mean nothing else by these.
+_TICKS = {"t": 1.0, "s": 1.0, "v": 1.0, "+": 1.0, "x": 1.0, "f": 0.0}
+#: Classes of age have this many animals each, and at most this share of the spans lies across them.
+_IN_A_CLASS, _STRAYS = 3, 0.1
 _ENDLESS = {"inf", "infinity", "+", "∞"}
+_LIVING = (
+    "Took the ages of {} living animal(s) as only a minimum. That is right only if every animal "
+    "was followed from birth. Otherwise keep the dead alone, with where=."
+)
 _OWN = ("age_min", "age_max", "count")
 
 
@@ -51,6 +53,7 @@ def read_animals(
     animal: str | Literal[False] | None = None,
     count: str | Sequence[str] | Literal[False] | None = None,
     minimum: str | bool | None = None,
+    dead: str | Mapping[str, Any] | Literal[False] | None = None,
     unknown: Collection[Any] | Literal[False] = (),
     plus: str | None = None,
     spans: str | None = None,
@@ -73,6 +76,7 @@ def read_animals(
         minimum: A column that says yes where the age is only a minimum, or that gives a minimum
             where the age is blank. True says that a blank highest age marks a minimum, and
             False that nothing does.
+        dead: As in :func:`read_ages`, but a living animal is kept, with its age as a minimum.
         unknown: More ways in which the file says that an age or covariate is not known.
         spans: ``"inclusive"`` if ``5-10`` takes in the ten-year-olds, or ``"exclusive"``. By
             default it does, unless the ages are classes and the next one starts at 10.
@@ -83,28 +87,34 @@ def read_animals(
         >>> demog.read_animals(teeth)["age_max"].tolist()
         [0.0, 4.0, 7.0, 7.0, inf]
     """
-    named = [] if age is None else [*np.atleast_1d(age)]
-    table = age_cells.read_age_table(
-        source, None, sheet, encoding, transposed, _LOWEST | {plain(str(n)) for n in named}
-    )
     given: dict[str, Any] = {"age": age, "where": where, "count": count, "minimum": minimum}
-    given |= {"unknown": unknown, "plus": plus, "spans": spans, "unit": unit, "repeats": repeats}
-    given["animal"] = animal
-    result, table = settle(partial(_read, table), given, _describe, pd.DataFrame.equals)
-    return recorded(result, table, given | {"encoding": encoding}, result["count"].sum())
+    given |= {"animal": animal, "dead": dead, "unknown": unknown, "plus": plus, "spans": spans}
+    given |= {"unit": unit, "repeats": repeats}
+    given |= {"transposed": transposed, "sheet": sheet, "encoding": encoding}
+    result, table = read_by_age(_read, source, given, _describe, pd.DataFrame.equals, _LOWEST)
+    return recorded(result, table, given, result["count"].sum())
 
 
 def _read(
-    table: Table, age: Any, animal: Any, minimum: Any, plus: Any, spans: Any, **options: Any
+    table: Table,
+    age: Any,
+    animal: Any,
+    dead: Any,
+    minimum: Any,
+    plus: Any,
+    spans: Any,
+    **options: Any,
 ) -> tuple[pd.DataFrame, Table]:
-    table = with_animal(table, animal)
+    table = with_dead(with_animal(table, animal), dead)
+    if dead is None and minimum is False:
+        dead = False
     name, *upper = _age_columns(table, age)
     table = table.using("age", name).using("highest age", *upper)
     marks = _minimum_column(table, minimum)
     table = table.using("minimum age", marks).settled(minimum=marks or False)
-    table, counted, ages = aged_rows(table, name, allow_spans=True, **options)
+    table, counted, ages = aged_rows(table, name, dead=dead, allow_spans=True, **options)
     parse = partial(parse_ages, unknown=options["unknown"], unit=options["unit"])
-    counts, notes = row_counts(table, counted)
+    counts, notes = row_counts(table, counted, ages, options["unknown"])
     low, is_open = ages.years, ages.is_open & _plus_is_open(table, ages, counts, plus)
     # "<3" is the only exact form with an end, and stops short of it.
     high = np.fmax(low, ages.ends - 1e-6 * (ages.forms == "exact"))
@@ -124,7 +134,7 @@ def _read(
             table.settled(age=[name, *upper], minimum=minimum),
         )
     if marks and _is_flag(table, marks):
-        is_open = is_open | table.each(marks, lambda text: cell_key(text) in _YES)
+        is_open = is_open | (table.each(marks, _flag) == 1)
     elif marks:
         least = parse(table, marks).years
         if both := counts[~np.isnan(low + least)].sum():
@@ -133,13 +143,14 @@ def _read(
     known = ~np.isnan(low)
     if not counts[known].any():
         raise DataError(f"{table.name} has no animal with a known age in the column {name!r}.")
-    high = np.where(is_open, np.inf, high)
     is_over, is_span = ages.forms == "over", (ages.forms == "range") | bool(upper)
-    is_short = _stops_short(np.where(is_over, np.nan, low), high, is_span, spans)
+    if not ((low < high) & ~is_open).any() and not upper and (step := even_step(ages, counts)):
+        high, is_span = _as_classes(table, low, step, spans), known
+    alive = living(table, dead)
+    high = np.where(is_open | alive, np.inf, high)
+    is_short = _stops_short(np.where(is_over, np.nan, low), high, is_span, counts, spans)
     if counted:  # under the class 5-10, as under a row for 10, ">10" starts at 11
         low = low + (is_over & np.isin(low, high[~is_short]))
-    if not ((low < high) & ~is_open).any() and not upper:
-        refuse_steps(table, ages, counts, "Write each class in full, as in 5-9.")
 
     first, last = np.floor(low + 1e-9), np.floor(high + 1e-9 - 1e-6 * is_short)
     for rows, text in (
@@ -147,6 +158,7 @@ def _read(
         (known & (low - first > 1e-9), "Rounded {} age(s) down to completed years."),
         (ages.forms == "rough", "Took {} rough age(s) as exact."),
         (known & is_open & ~ages.is_open, "Took {} age(s) as only a minimum."),
+        (known & alive, _LIVING),
         (is_short & (spans is None), "Took {} span(s) as ending where the next class starts."),
     ):
         if animals := counts[rows].sum():
@@ -154,7 +166,7 @@ def _read(
     counts = counts if (counts % 1).any() else counts.astype(int)
     own = dict(zip(_OWN, (first[known].astype(int), last[known], counts[known]), strict=True))
     table = table.without(~known, "without an age", "")
-    table, covariates = _covariates(table, age_cells.unknown_codes(options["unknown"]), notes)
+    table, covariates = _covariates(table, unknown_codes(options["unknown"]), notes)
     index = pd.Index(table.numbers, name=table.unit.lower())
     return pd.DataFrame(own | covariates, index), table.noted(*notes)
 
@@ -172,7 +184,7 @@ def _age_columns(table: Table, age: Any) -> list[str]:
         return [table.find(name, "age") for name in np.atleast_1d(age)]
     lowest, highest = table.called(_LOWEST), table.called(_HIGHEST)
     if not (lowest and highest):
-        return [age_cells.age_column(table, None)]
+        return [age_column(table, None)]
     readings: list[Any] = [[low, high] for low in lowest for high in highest]
     if len(readings := readings + table.called(headers.AGE - headers.WEAK_AGE - _LOWEST)) > 1:
         raise either(
@@ -200,8 +212,12 @@ def _blank_is_minimum(table: Table, low: Floats, high: Floats, blank: Bools, giv
     return given is not False
 
 
+def _flag(text: str) -> float:
+    return _TICKS.get(cell_key(text), yes_or_no(text))
+
+
 def _is_flag(table: Table, name: str) -> bool:
-    says = table.each(name, lambda text: cell_key(text) in _YES | _NO)
+    says = table.each(name, _flag) >= 0
     others = ~says & ~table.unknown(name)
     if others.any() and (says & np.isnan(table.floats(name))).any():
         table.refuse(others, name, "Write yes if the age is only a minimum, and otherwise no.")
@@ -220,20 +236,50 @@ def _plus_is_open(table: Table, ages: Ages, counts: Floats, plus: Any) -> bool:
     return True
 
 
-def _stops_short(low: Floats, high: Floats, is_span: Bools, spans: Any) -> Bools:
+def _stops_short(low: Floats, high: Floats, is_span: Bools, counts: Floats, spans: Any) -> Bools:
     """The spans that leave out their last age, as in the classes 0-5, 5-10, 10-15."""
     is_span = is_span & (low < high) & np.isfinite(high)
     if spans is not None:
         return is_span & (checks.choice(spans, "spans", ("inclusive", "exclusive")) == "exclusive")
     if not is_span.any():
         return is_span
-    starts, ends = np.unique([low[low >= 0], high[low >= 0]], axis=1)
-    if (ends[:-1] > starts[1:]).any() or (np.diff(starts) == 0).any():
-        return is_span & False  # they overlap, so each is one animal's own doubt
-    touches = ends[:-1] == starts[1:]
-    if not (touches & (starts < ends)[1:]).any():
+    # The classes are the commonest spans that do not overlap.
+    animals = pd.Series(counts[is_span]).groupby([low[is_span], high[is_span]]).sum()
+    classes: list[tuple[float, float]] = []
+    for start, end in animals.sort_values(ascending=False).index:
+        if all(end <= first or last <= start for first, last in classes):
+            classes.append((start, end))
+    starts, ends = np.array(sorted(classes)).T
+    place = (np.searchsorted(starts, low, side="right") - 1).clip(0)
+    is_class = is_span & (low == starts[place]) & (high == ends[place])
+    is_inside = ~is_class & (starts[place] <= low) & (low < ends[place])
+    # Spans such as 3-4 among exact ages are each one animal's doubt, and so are any that overlap.
+    strays = (is_span & ~is_class) | (is_inside & (ends - starts <= 2)[place])
+    held = counts[is_class].sum()
+    if (strays | is_inside).any() and (
+        counts[strays].sum() > _STRAYS * held or held < _IN_A_CLASS * len(classes)
+    ):
         return is_span & False
-    return is_span & np.isin(low, starts[np.append(touches, touches[-1])])
+    if not np.isin(ends, low[is_class | np.isinf(high)]).any():
+        return is_span & False
+    meets = np.isin(ends, low[~is_inside & ~strays])
+    meets[-1] |= starts[-1] in ends
+    return np.asarray(is_class & np.isin(ends - starts, (ends - starts)[meets])[place])
+
+
+def _as_classes(table: Table, low: Floats, step: float, spans: Any) -> Floats:
+    """Where each of the classes 0, 5, 10 ends: at the start of the next, if they are classes."""
+    if spans is None:
+        raise either(
+            f"The ages in {table.name} go up in steps of {step:g}, so they seem to be classes. "
+            "Write each in full, as in 5-9, or say whether each runs up to the next (exclusive) or "
+            "is one age (inclusive).",
+            "spans",
+            ["exclusive", "inclusive"],
+        )
+    starts = np.unique(low[low >= 0])
+    ends = np.append(starts[1:], starts[-1] + step)
+    return np.interp(low, starts, ends) if spans == "exclusive" else low
 
 
 def _blanked(table: Table, names: Sequence[str], codes: Collection[str]) -> Table:
@@ -246,7 +292,7 @@ def _blanked(table: Table, names: Sequence[str], codes: Collection[str]) -> Tabl
 
 
 def _covariates(table: Table, codes: set[str], notes: list[str]) -> tuple[Table, dict[str, Any]]:
-    names = [n for n in table.columns if table.roles.get(n) in (None, "filter", "animal")]
+    names = [n for n in table.columns if table.roles.get(n) in (None, "filter", "animal", "dead")]
     blanked = _blanked(table, names, codes)
     if coded := [n for n in names if blanked.unknown(n).sum() > table.unknown(n).sum()]:
         notes.append(f"Took the codes for unknown as missing in {len(coded)} other column(s) too.")

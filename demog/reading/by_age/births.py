@@ -13,14 +13,14 @@ from demog.core.arrays import Floats
 from demog.core.cells import is_called, plain, to_number
 from demog.errors import DataError
 from demog.lifetables.schedules import as_daughters
-from demog.reading.by_age.age_cells import age_column, read_age_table
-from demog.reading.by_age.age_rows import SPANS, AgeRows, age_rows, unit_in
+from demog.reading.by_age.age_rows import SPANS, AgeRows, age_rows, percent_notes, unit_in
+from demog.reading.by_age.age_tables import age_column, read_by_age
 from demog.reading.by_age.conditions import PREGNANCY
 from demog.reading.tables import headers
 from demog.reading.tables.columns import as_column
 from demog.reading.tables.filters import filtered
 from demog.reading.tables.record import recorded
-from demog.reading.tables.roles import ask
+from demog.reading.tables.roles import ask, either
 from demog.reading.tables.table import Table
 
 _KINDS = {
@@ -49,6 +49,7 @@ def read_births(
     where: Mapping[str, Any] | None = None,
     *,
     female_share: float = 0.5,
+    per: float | None = None,
     spans: str | None = None,
     open_last: bool | None = None,
     first_age: int | None = None,
@@ -70,6 +71,7 @@ def read_births(
             that speak of daughters can do without it.
         where: As in :func:`read_ages`.
         female_share: The share of the young that are female.
+        per: As in :func:`read_life_table`.
         spans: As in :func:`read_life_table`.
         open_last: As in :func:`read_life_table`.
         first_age: As in :func:`read_life_table`.
@@ -82,27 +84,37 @@ def read_births(
         >>> demog.read_births(pd.DataFrame({"age": [0, 1, 2], "mx": [0, 0.1, 0.25]})).tolist()
         [0.0, 0.1, 0.25]
     """
-    share = checks.number(female_share, "female_share", 0.01, 1)
+    given: dict[str, Any] = {"age": age, "column": column, "kind": kind, "where": where}
+    given |= {"female_share": checks.number(female_share, "female_share", 0.01, 1), "per": per}
+    given |= {"spans": spans, "open_last": open_last, "first_age": first_age}
+    given |= {"transposed": transposed, "sheet": sheet, "encoding": encoding}
     source = source.to_frame() if isinstance(source, pd.Series) else source
-    table = filtered(read_age_table(source, age, sheet, encoding, transposed), where)
-    table, ages_in = _with_ages(table, age)
+    result, table = read_by_age(_read, source, given, _describe, pd.Series.equals)
+    return recorded(result, table, given)
+
+
+def _read(
+    table: Table,
+    age: Any,
+    column: Any,
+    kind: Any,
+    where: Any,
+    female_share: float,
+    per: Any,
+    spans: Any,
+    **ends: Any,
+) -> tuple["pd.Series[float]", Table]:
+    table, ages_in = _with_ages(filtered(table, where), age)
     name = table.find(column, "column") if column is not None else _rate_column(table, ages_in)
-    if is_called(name, PREGNANCY.yes_headers) and "%" not in name and _are_females(table, name):
+    if per is None and is_called(name, PREGNANCY.yes_headers) and _are_females(table, name):
         raise DataError(
             f"{name!r} seems to count females. Read it with read_maturity(source, pregnant=True), "
-            "for fit_births. If it is the share that are pregnant, put % in the header."
+            "for fit_births. If it is the share that are pregnant, per cent, give per=100."
         )
-    rows = age_rows(table, ages_in, name, open_last, first_age)
-    rates, notes = _rates(rows, name)
-
-    kinds = [checks.choice(kind, "kind", _KINDS)] if kind is not None else _kinds(name, rates)
-    ways = [checks.choice(spans, "spans", SPANS)] if spans is not None else [None]
-    if spans is None and rows.is_abridged:
-        ways = [*SPANS]
-    found = {(k, s): _daughters(rows, rates, k, s, share) for k in kinds for s in ways}
-    if len(found) > 1:
-        raise _ask(rows, name, found)
-    (((kind, spans), daughters),) = found.items()
+    rows = age_rows(table, ages_in, name, **ends)
+    rates, notes = _rates(rows, name, per)
+    kind, spans = _kind_and_spans(rows, name, rates, kind, spans)
+    daughters = _daughters(rows, rates, kind, spans, female_share)
     if daughters[0]:
         raise DataError(
             f"{name!r} is {rates[0]:g} at age 0, but newborns cannot breed. If the first row is "
@@ -113,21 +125,27 @@ def read_births(
         raise DataError(f"{name!r} is 0 at every age. Name the birth rates, with column=.")
 
     if kind != "daughters":
-        notes.append(f"Took {name!r} as {_KINDS[kind]}, of which {share:.0%} are daughters.")
+        notes.append(f"Took {name!r} as {_KINDS[kind]}, of which {female_share:.0%} are daughters.")
     elif not _DAUGHTERS.search(plain(name)):
         notes.append(f"Took {name!r} as daughters alone. If it has sons too, give kind='calves'.")
-    notes += ["Every pregnancy was taken to end in a live birth."] * (kind == "pregnancy")
-    notes += [f"Took ages below {rows.starts[0]} not to breed."] * bool(rows.starts[0])
-    notes += ["Gave every age of a span the same rate."] * rows.is_abridged
+    if kind == "pregnancy":
+        notes.append("Every pregnancy was taken to end in a live birth.")
+    if rows.starts[0]:
+        notes.append(f"Took ages below {rows.starts[0]} not to breed.")
+    if rows.is_abridged:
+        notes.append("Gave every age of a span the same rate.")
     result = pd.Series(daughters, name="daughters").rename_axis("age")
     if rows.is_open:
         result.attrs["open_from"] = len(result) - 1
         notes.append(f"The last rate holds at every age from {len(result) - 1}.")
-    arguments: dict[str, Any] = {"age": None if ages_in == _ROW else ages_in, "column": name}
-    arguments |= {"kind": kind, "where": where, "spans": spans, "open_last": open_last}
-    arguments["first_age"] = first_age
-    arguments["female_share"] = None if kind == "daughters" else share
-    return recorded(result, rows.table.using(kind, name).noted(*notes), arguments)
+    table = rows.table.settled(age=None if ages_in == _ROW else ages_in, column=name, kind=kind)
+    if kind == "daughters":
+        table = table.settled(female_share=None)
+    return result, table.using(kind, name).noted(*notes)
+
+
+def _describe(daughters: "pd.Series[float]") -> str:
+    return f"up to {daughters.max():.3g} daughters a year, from age {np.argmax(daughters > 0)}"
 
 
 def _with_ages(table: Table, age: Any) -> tuple[Table, str]:
@@ -160,26 +178,23 @@ def _rate_column(table: Table, ages_in: str) -> str:
         or (rates if len(others) == 1 else [])
     )
     if len(names) > 1:
-        readings = [({"column": n}, f"ends {', '.join(table.columns[n][-3:])}") for n in names]
-        raise ask(f"Several columns of {table.name} could be the birth rates.", readings)
+        raise either(f"Several columns of {table.name} could be the birth rates.", "column", names)
     if not names:
-        raise DataError(
-            f"{table.name} has {table.listing}, and none is called mx, births or fecundity. "
-            "Say which to read, with column=."
-        )
+        problem = f"{table.name} has {table.listing}, and none is called mx, births or fecundity."
+        raise DataError(f"{problem} Say which to read, with column=.")
     return names[0]
 
 
 def _are_females(table: Table, name: str) -> bool:
     """Counts, or each female's state: there is no fraction in the column."""
-    return not any("%" in text or to_number(text) % 1 > 0 for text in table.distinct(name))
+    return not any("%" in t or to_number(t) % 1 > 0 for t in (name, *table.distinct(name)))
 
 
 def _is_daughters(name: str) -> bool:
     return is_called(name, _SYMBOLS) or bool(_DAUGHTERS.search(plain(name)))
 
 
-def _rates(rows: AgeRows, name: str) -> tuple[Floats, list[str]]:
+def _rates(rows: AgeRows, name: str, per: Any) -> tuple[Floats, list[str]]:
     rates, cells = rows.values(name), rows.table.columns[name][rows.order]
     blank = np.array([not text.strip("-–—. ") for text in cells])
     rows.refuse(~(rates >= 0) & ~blank, name, "Give a rate, or 0 at an age that does not breed.")
@@ -188,12 +203,15 @@ def _rates(rows: AgeRows, name: str) -> tuple[Floats, list[str]]:
     cure = "Younger and older females breed, so that is unlikely to mean 0. Give a rate."
     rows.refuse(blank & between, name, cure)
     rates = np.where(blank, 0, rates)
-    notes = [f"Took {blank.sum()} blank rate(s) as 0."] * bool(blank.any())
-    notes += ["Read cells such as 20% as 0.2."] * any("%" in text for text in cells)
-    if rates.max() > 1 and (unit := unit_in(name)):
-        return rates / unit, [*notes, f"Divided {name!r} by {unit}."]
+    notes = percent_notes(cells)
+    if blank.any():
+        notes.append(f"Took {blank.sum()} blank rate(s) as 0.")
+    if per is None and rates.max() > 1:
+        per = unit_in(name)
+    if per is not None:
+        return rates / checks.number(per, "per", 1, 1e6), [*notes, f"Divided {name!r} by {per:g}."]
     if not _is_daughters(name) and _PREGNANCY.search(plain(name)):
-        cure = "Give the share of females that are pregnant, or put % in the header."
+        cure = "Give the share of females that are pregnant, or per=100 if it is a percentage."
         rows.refuse(rates > 1, name, cure)
     elif not _is_daughters(name) and rates.max() > 1 and not (rates % 1).any():
         notes.append(f"{name!r} has only whole numbers. It must be young for each female.")
@@ -217,21 +235,25 @@ def _daughters(rows: AgeRows, rates: Floats, kind: str, spans: str | None, share
     return by_age if kind == "daughters" else by_age * share
 
 
-def _ask(rows: AgeRows, name: str, found: Mapping[tuple[str, str | None], Floats]) -> DataError:
-    kinds, ways = (set(part) for part in zip(*found, strict=True))
-    problems = [f"It is not clear what {name!r} counts."] * (len(kinds) > 1)
-    if len(ways) > 1:
-        wide = int(np.argmax(rows.widths > 1))
+def _kind_and_spans(
+    rows: AgeRows, name: str, rates: Floats, kind: Any, spans: Any
+) -> tuple[str, str | None]:
+    kinds = _kinds(name, rates) if kind is None else [checks.choice(kind, "kind", _KINDS)]
+    problems, ways = (
+        [],
+        [{}] if spans is None else [{"spans": checks.choice(spans, "spans", SPANS)}],
+    )
+    if kinds[1:]:
+        meanings = ", or ".join(f"{_KINDS[kind]} ({kind})" for kind in kinds)
+        problems.append(f"It is not clear what {name!r} counts: {meanings}.")
+    if spans is None and rows.is_abridged:
+        wide, ways = int(np.argmax(rows.widths > 1)), [{"spans": way} for way in SPANS]
         problems.append(
             f"The row of age {rows.starts[wide]} in {rows.table.name} covers {rows.widths[wide]} "
             "years. Add the missing ages, or say whether a rate is for each year of its span."
         )
-    readings = [
-        (
-            {"kind": kind} | ({"spans": spans} if spans else {}),
-            f"{_KINDS[kind]}: up to {rates.max():.3g} daughters a year, from age "
-            f"{np.argmax(rates > 0)}",
+    if problems:
+        raise ask(
+            " ".join(problems), [({"kind": kind} | way, "") for kind in kinds for way in ways]
         )
-        for (kind, spans), rates in found.items()
-    ]
-    return ask(" ".join(problems), readings)
+    return kinds[0], spans

@@ -20,11 +20,12 @@ class Condition(NamedTuple):
     share_headers: Collection[str]
     #: Each word for a female's state, as 1 or 0.
     states: Mapping[str, float]
+    #: The initials of the two, which other authors use for other states.
+    letters: tuple[str, str]
 
 
 def _states(yes: set[str], no: set[str]) -> dict[str, float]:
-    yes = yes | {"1", "yes", "y", "true", "si", "sim", "verdadero", "verdadeiro"}
-    no = no | {"i", "0", "no", "n", "false", "falso", "nao", "juvenile", "juvenil"}
+    no = no | {"i", "juvenile", "juvenil"}
     return dict.fromkeys(yes, 1.0) | dict.fromkeys(no | headers.IMMATURE, 0.0)
 
 
@@ -56,6 +57,7 @@ MATURITY = Condition(
     headers.MATURE,
     headers.SHARE_MATURE,
     _states({"m", "adult", "adulta", *headers.MATURE, *SAID_PREGNANT, *_OTHER_ADULTS}, set()),
+    ("m", "i"),
 )
 PREGNANCY = Condition(
     "not_pregnant",
@@ -71,6 +73,7 @@ PREGNANCY = Condition(
     _PREGNANT_COUNT,
     _PREGNANT_SHARE,
     _states({"p"} | SAID_PREGNANT, {"np"} | _NOT_PREGNANT | _OTHER_ADULTS),
+    ("p", "np"),
 )
 #: Headers of counts that neither of a table's two columns may include.
 STAGES = {word for word in MATURITY.states if len(word) > 5} | {"pubertal", "pubescent", "puberes"}

@@ -6,11 +6,14 @@ import numpy as np
 
 from demog.core.arrays import Floats
 from demog.core.cells import (
+    UNREADABLE,
     cell_key,
+    initials_in,
     is_called,
     is_unknown,
     plain,
     to_number,
+    yes_or_no,
 )
 from demog.reading.by_age.conditions import MATURITY, PREGNANCY, STAGES, Condition
 from demog.reading.tables import headers
@@ -19,16 +22,9 @@ from demog.reading.tables.table import Table
 
 
 def read_state(text: str, condition: Condition, meanings: Mapping[str, float]) -> float:
-    """1, 0, NaN if it is not known, or −1 if it cannot be read."""
-    number = to_number(text)
-    usual = (
-        condition.states.get(plain(text), -1)
-        if np.isnan(number)
-        else number
-        if number in (0, 1)
-        else -1
-    )
-    return float(meanings.get(cell_key(text), np.nan if is_unknown(text) else usual))
+    """1, 0, NaN if it is not known, or UNREADABLE."""
+    usual = condition.states.get(plain(text), yes_or_no(text))
+    return float(meanings.get(cell_key(text), usual))
 
 
 def is_share(name: str, condition: Condition) -> bool:
@@ -47,8 +43,19 @@ def from_states(
 ) -> tuple[Table, Floats]:
     """The females in each row that are not in the condition, that are, and that are unknown."""
     states = table.each(name, lambda text: read_state(text, condition, meanings))
+    unlisted = [text for text in table.distinct(name) if cell_key(text) not in meanings]
+    if initials := initials_in(unlisted):
+        states = np.where(
+            states == UNREADABLE, table.each(name, lambda t: yes_or_no(t, initials)), states
+        )
+    # Beside the user's own codes, P may be pubertal. Only both initials together are trusted.
+    letters = [text for text in unlisted if plain(text) in condition.letters]
+    if letters and {0, 1} & {*meanings.values()}:
+        if len({*map(plain, letters)}) == 1:
+            states[table.columns[name].isin(letters)] = UNREADABLE
+        table = table.noted(f"Gave {letters} their usual meaning, since states does not list them.")
     table.refuse(
-        states == -1,
+        states == UNREADABLE,
         name,
         "Say what each code means, as in states={'pubertal': 0, 'resting': 1}, or list it in "
         "unknown=[...]. If these are counts, name the females examined with total=.",
@@ -56,7 +63,7 @@ def from_states(
     written = [text for text in table.distinct(name) if not is_unknown(text)]
     if not meanings and len(written) == 1 and len(written[0]) < 4 and 1 in states:
         problem = f"The only state in {name!r} is {written[0]!r}. Say what it means, and a blank."
-        blank = [{written[0]: 1, "": 0}] * ("" in table.distinct(name))
+        blank = [{written[0]: 1, "": 0}] if "" in table.distinct(name) else []
         raise either(problem, "states", [*blank, {written[0]: 1}, {written[0]: 0}])
     if condition is PREGNANCY:
         table, states = _immature_are_not_pregnant(table, states)

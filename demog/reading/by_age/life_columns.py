@@ -11,10 +11,13 @@ from demog.errors import DataError
 from demog.lifetables.rates import running_survivorship, sum_onward
 from demog.lifetables.schedules import as_survivorship, first_rise
 from demog.lifetables.table import LifeTable
-from demog.reading.by_age.age_rows import AgeRows, unit_in
+from demog.reading.by_age.age_rows import AgeRows, percent_notes, unit_in
 from demog.reading.tables import headers
 
-KINDS = ("survivorship", "survival", "mortality", "deaths")
+KINDS = ("survivorship", "survival", "mortality", "deaths", "death rate")
+RATES = ("survival", "mortality", "death rate")
+#: Demographers write mx for the central death rate, and ecologists for births.
+DEATH_RATES = {"mx", "m x", "nmx", "death rate", "central death rate"}
 ALIVE = {"nx", "n x", "alive", "number alive", "number surviving", "vivos"}
 EITHER = headers.SURVIVAL | {"survival rate", "survival probability", "tasa de supervivencia"}
 #: Headers, in the order in which they are looked for, with what each usually holds.
@@ -76,7 +79,7 @@ def column_values(rows: AgeRows, name: str) -> tuple[Floats, list[str]]:
         if (values[~grouped] > 1).any() and first_rise(values) is not None:
             cure = "That could be thousands or a fraction. Write it without a separator."
             rows.refuse(grouped, name, cure)
-    return values, ["Read cells such as 20% as 0.2."] * any("%" in text for text in cells)
+    return values, percent_notes(cells)
 
 
 def possible_kinds(name: str, values: Floats) -> tuple[list[str], bool]:
@@ -93,10 +96,12 @@ def possible_kinds(name: str, values: Floats) -> tuple[list[str], bool]:
     if usual == "mortality" and "q" not in plain(name):
         is_running_total = len(values) > 3 and not values[0] and first_rise(-values) is None
         are_counts = values.max() > 1 and not unit_in(name)
-        return ["mortality", *["deaths"] * bool(are_counts)], not is_running_total
+        return ["mortality", "deaths"] if are_counts else ["mortality"], not is_running_total
     if usual == "survivorship":
         is_plain = is_called(name, headers.SURVIVORSHIP | ALIVE) and not is_years_lived(name)
         return [usual], is_plain or from_radix
+    if is_called(name, DEATH_RATES):
+        return ["death rate", "mortality"], False
     if usual is None:
         return (["survivorship"], True) if from_radix else (list(KINDS), False)
     return [usual], True
@@ -105,13 +110,13 @@ def possible_kinds(name: str, values: Floats) -> tuple[list[str], bool]:
 def possible_units(rows: AgeRows, name: str, kind: str, values: Floats) -> list[float | None]:
     """What the rates could be out of."""
     rates = values[values > 0]
-    if kind not in ("survival", "mortality") or rates.max(initial=0) <= 1:
+    if kind not in RATES or rates.max(initial=0) <= 1:
         return [None]  # a spreadsheet shows 20% and stores 0.2, whatever its header says
     if unit := unit_in(name):
         return [unit]
     if kind == "survival":
         return [100] if rates.min() > 1 else [None]  # one rate above 1 is a slip
-    if np.median(rates) <= 1:
+    if np.median(rates) <= 1 or (kind == "death rate" and rates[0] <= 1):
         return [None]
     return [values[-1]] if values[-1] in (100, 1000) else [100, 1000]
 
@@ -134,7 +139,13 @@ def table_from(rows: AgeRows, name: str, values: Floats, way: Way) -> Read:
             "first_age=0, which renumbers the rows."
         )
 
-    if way.kind in ("survival", "mortality"):
+    if way.kind == "death rate":
+        values = np.minimum(values / (1 + values / 2), 1)
+        notes.append(
+            f"Took deaths as even within each year: qx = m / (1 + m/2), for m in {name!r}."
+        )
+        way = way._replace(spans="annual")
+    if way.kind in RATES:
         rows.refuse(values > 1, name, f"No {way.kind} is above 1. Write 85% as 0.85, or give per=.")
         survival = values if way.kind == "survival" else 1 - values
         annual = survival ** (1 / rows.widths) if way.spans == "whole" else survival

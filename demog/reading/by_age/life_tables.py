@@ -1,6 +1,6 @@
 """A life table from a column of survivorship, annual survival, mortality or deaths."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -12,14 +12,16 @@ from demog.core.cells import is_called
 from demog.errors import DataError
 from demog.lifetables.schedules import first_rise
 from demog.lifetables.table import LifeTable
-from demog.reading.by_age.age_cells import age_column, read_age_table
 from demog.reading.by_age.age_rows import SPANS, AgeRows, age_rows
+from demog.reading.by_age.age_tables import age_column, read_by_age
 from demog.reading.by_age.life_columns import (
     ALIVE,
+    DEATH_RATES,
     EITHER,
     HEADERS,
     KINDS,
     RADIXES,
+    RATES,
     Read,
     Way,
     column_values,
@@ -33,7 +35,7 @@ from demog.reading.by_age.life_columns import (
 from demog.reading.tables import headers
 from demog.reading.tables.filters import filtered
 from demog.reading.tables.record import recorded
-from demog.reading.tables.roles import ask
+from demog.reading.tables.roles import ask, either, which
 from demog.reading.tables.table import Table
 
 _EXPECTANCY = {"ex", "e x", "life expectancy", "esperanza de vida", "expectativa de vida"}
@@ -65,10 +67,11 @@ def read_life_table(
         age: The column of ages, if it is in doubt.
         column: The column to read. By default it is the first of ``lx``, ``sx``, ``qx``, ``nx``
             and ``dx`` that the table has.
-        kind: ``"survivorship"``, annual ``"survival"``, ``"mortality"`` or ``"deaths"``, if that
-            is in doubt. Survivorship and deaths may be those of a cohort of any size.
+        kind: ``"survivorship"``, annual ``"survival"``, ``"mortality"``, ``"deaths"`` or the
+            central ``"death rate"`` (deaths for each year lived), if that is in doubt. Survivorship
+            and deaths may be those of a cohort of any size.
         where: As in :func:`read_ages`.
-        per: What survival or mortality is out of, if it is in doubt: 1, 100 or 1,000.
+        per: What a rate is out of, if it is in doubt: 1, 100 or 1,000.
         spans: For rows that cover several years: ``"annual"`` if a rate is for each of them, or
             ``"whole"`` if it is for all together. Survival is taken as constant within a span.
         open_last: Whether the last age is an open class, whatever its label says.
@@ -83,27 +86,41 @@ def read_life_table(
         >>> table.sx.round(2).tolist()
         [0.8, 0.75, 0.0]
     """
-    given = Way(
-        kind if kind is None else checks.choice(kind, "kind", KINDS),  # type: ignore[arg-type]
-        per if per is None else checks.number(per, "per", 1, 1e6),
-        spans if spans is None else checks.choice(spans, "spans", SPANS),
-    )
-    table = filtered(read_age_table(source, age, sheet, encoding, transposed), where)
+    given: dict[str, Any] = {"age": age, "column": column, "kind": kind, "where": where}
+    given |= {"per": per, "spans": spans, "open_last": open_last, "first_age": first_age}
+    given |= {"transposed": transposed, "sheet": sheet, "encoding": encoding}
+    result, table = read_by_age(_read, source, given, _described, _are_same)
+    return recorded(result, table, given)
+
+
+def _read(
+    table: Table, age: Any, column: Any, where: Any, open_last: Any, first_age: Any, **given: Any
+) -> tuple[LifeTable, Table]:
+    for argument, choices in ("kind", KINDS), ("spans", SPANS):
+        if given[argument] is not None:
+            checks.choice(given[argument], argument, choices)
+    if given["per"] is not None:
+        given["per"] = checks.number(given["per"], "per", 1, 1e6)
+    table = filtered(table, where)
     ages_in = age_column(table, age)
     name = table.find(column, "column") if column is not None else _rate_column(table, ages_in)
     rows = _reached(age_rows(table, ages_in, name, open_last, first_age), name)
-    rows, way, (result, notes) = _read_column(rows, name, given)
+    rows, way, (result, notes) = _read_column(rows, name, Way(**given))
     if column is None:
         notes += _disagreements(rows, name, way, result)
-    if open_last is None and not rows.is_open and result.max_age > rows.starts[-1] > 0:
-        end = result.max_age
-        notes += [
-            f"Some survive the last row, so the table runs to age {end}, at which all die. If its "
-            f"rate goes on for ever, write its age as {rows.starts[-1]}+, or give open_last=True."
-        ] * (way.kind in ("survival", "mortality"))
-    arguments = {"age": ages_in, "column": name, **way._asdict(), "where": where}
-    arguments |= {"open_last": open_last, "first_age": first_age}
-    return recorded(result, rows.table.using(way.kind, name).noted(*notes), arguments)
+    is_closed = open_last is None and not rows.is_open
+    if is_closed and way.kind in RATES and result.max_age > rows.starts[-1] > 0:
+        notes.append(
+            f"Some survive the last row, so the table runs to age {result.max_age}, at which all "
+            f"die. If its rate goes on for ever, write its age as {rows.starts[-1]}+, or give "
+            "open_last=True."
+        )
+    table = rows.table.using(way.kind, name).noted(*notes)
+    return result, table.settled(age=ages_in, column=name, **way._asdict())
+
+
+def _are_same(one: LifeTable, other: LifeTable) -> bool:
+    return np.array_equal([*one.lx, *one.sx], [*other.lx, *other.sx])
 
 
 def _rate_column(table: Table, ages_in: str) -> str:
@@ -116,22 +133,19 @@ def _rate_column(table: Table, ages_in: str) -> str:
     for words, _ in HEADERS:
         names = [name for name in rates if is_called(name, words)]
         if len(names) > 1:
-            readings = [({"column": name}, f"starts {_first_cells(table, name)}") for name in names]
-            raise ask(f"{table.name} has several life tables side by side.", readings)
+            raise either(f"{table.name} has several life tables side by side.", "column", names)
         if names:
             return names[0]
     others = [name for name in others if is_called(name, headers.SURVIVORSHIP)] or others
     if len(others) != 1:
-        likely = next((name for name in others if usual_kind(name)), "...")
-        raise DataError(
+        raise which(
             f"{table.name} has {table.listing}, and none is called lx, sx, qx or dx. "
-            f"Say which to read, as in column={likely!r}."
+            "Say which to read.",
+            "column",
+            sorted(others, key=lambda name: not (usual_kind(name) or is_called(name, DEATH_RATES))),
+            is_open=True,
         )
     return others[0]
-
-
-def _first_cells(table: Table, name: str) -> str:
-    return ", ".join(table.columns[name][:3])
 
 
 def _reached(rows: AgeRows, name: str) -> AgeRows:
@@ -151,6 +165,8 @@ def _read_column(rows: AgeRows, name: str, given: Way) -> tuple[AgeRows, Way, Re
     values, notes = column_values(rows, name)
     kinds, is_borne_out = ([given.kind], True) if given.kind else possible_kinds(name, values)
     spans = [given.spans] if given.spans or not rows.is_abridged else SPANS
+    if kinds == ["death rate"]:  # it is for each year lived, whatever the span
+        spans = spans[:1]
     ways = [
         Way(kind, per, span)
         for kind in kinds
@@ -175,8 +191,12 @@ def _read_column(rows: AgeRows, name: str, given: Way) -> tuple[AgeRows, Way, Re
             found,
         )
     if len(found) > 1 or not (is_borne_out or (kinds == ["deaths"] and rows.is_open)):
-        hint = " A capital Lx is usually the years lived at each age." * is_years_lived(name)
-        if kinds == ["deaths"]:
+        hint = ""
+        if is_years_lived(name):
+            hint = " A capital Lx is usually the years lived at each age."
+        elif is_called(name, DEATH_RATES):
+            hint = " It may be the central death rate. If it is births, use read_births."
+        elif kinds == ["deaths"]:
             hint = (
                 f" If its {values.sum():,.10g} deaths are not the whole cohort, add the survivors "
                 "in a last row such as 20+."
@@ -202,16 +222,12 @@ def _read_column(rows: AgeRows, name: str, given: Way) -> tuple[AgeRows, Way, Re
     return rows, way, (result, notes + more)
 
 
-def _ask(problem: str, found: Mapping[Way, Read]) -> DataError:
-    readings = [
-        ({key: value for key, value in way._asdict().items() if value}, _described(table))
-        for way, (table, _) in found.items()
-    ]
-    return ask(problem, readings)
+def _ask(problem: str, ways: Iterable[Way]) -> DataError:
+    return ask(problem, [({k: v for k, v in way._asdict().items() if v}, "") for way in ways])
 
 
 def _described(table: LifeTable) -> str:
-    more = ", ..." * (table.lx.size > 4)
+    more = ", ..." if table.lx.size > 4 else ""
     return f"survivorship of {', '.join(f'{share:.3g}' for share in table.lx[:4])}{more}"
 
 
@@ -240,8 +256,8 @@ def _agree(first: LifeTable, second: LifeTable) -> bool:
 def _disagreements(rows: AgeRows, name: str, way: Way, result: LifeTable) -> list[str]:
     rivals = {n: t for n, t in _companions(rows, name, way).items() if not _agree(t, result)}
     if rivals and is_called(name, ALIVE):  # it may be the animals at risk, or those examined
-        readings = [({"column": n}, _described(t)) for n, t in ({name: result} | rivals).items()]
-        raise ask(f"The columns of {rows.table.name} give different life tables.", readings)
+        problem = f"The columns of {rows.table.name} give different life tables."
+        raise either(problem, "column", [*rivals, name])
     return [
         f"{other!r} does not agree with {name!r}, which was used: column={other!r} would give "
         f"{_described(table)}."

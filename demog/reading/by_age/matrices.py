@@ -1,5 +1,7 @@
 """A projection matrix from a file, in which a blank is 0 and so a cell's place matters."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,14 +11,14 @@ from demog.core.cells import cell_text, is_unknown, plain, trim
 from demog.errors import DataError
 from demog.population.class_labels import is_run, matching
 from demog.population.matrix_checks import MOST_CLASSES, looks_transposed
-from demog.reading.by_age.age_rows import number
+from demog.reading.by_age.age_rows import number, percent_notes
 from demog.reading.formats.rows import FAULTS, UNSAVED, Rows
 from demog.reading.formats.sheets import read_sheets
 from demog.reading.formats.source import load
 from demog.reading.tables import headers
 from demog.reading.tables.columns import as_column
 from demog.reading.tables.record import recorded
-from demog.reading.tables.roles import ask, either
+from demog.reading.tables.roles import either, settle
 from demog.reading.tables.table import Table
 
 _MOST_LISTED = 10
@@ -49,6 +51,13 @@ def read_matrix(
     """
     if transposed not in (None, True, False):
         raise DataError(f"transposed is {transposed!r}. Give True or False.")
+    source = source if isinstance(source, pd.DataFrame) else load(source)
+    given = {"transposed": transposed, "sheet": sheet, "encoding": encoding}
+    matrix, table = settle(partial(_read, source), given, _describe, pd.DataFrame.equals)
+    return recorded(matrix, table, given)
+
+
+def _read(source: Any, transposed: Any, sheet: Any, encoding: Any) -> tuple[pd.DataFrame, Table]:
     table, rows = _sheet(source, sheet, encoding)
     table, cells = _block(table, rows)
     table, cells, top, side, corner = _without_labels(table, cells)
@@ -66,33 +75,24 @@ def read_matrix(
 
     says_from = any(plain(label).split()[:1] == ["from"] for label in (corner, *side[:1]))
     if transposed is None and (says_from or looks_transposed(values)):
-        readings = [
-            ({"transposed": turn}, f"births of {_listed(matrix[0])} in the top row")
-            for turn, matrix in ((True, values.T), (False, values))
-        ]
-        raise ask(
+        raise either(
             f"{table.name} looks transposed: read_matrix expects the columns to be this year's "
             "classes, and the rows next year's, from the youngest.",
-            readings,
+            "transposed",
+            [True, False],
         )
     if transposed:
         values, table = values.T, table.noted("Transposed the matrix.")
     names = list(map(str, classes))
-    table = Table(
-        table.name,
-        {name: as_column(column) for name, column in zip(names, cells.T, strict=True)},
-        table.numbers,
-        table.unit,
-        bool(top),
-        table.notes,
-        left_out=table.left_out,
-        arguments=table.arguments,
-    ).using("class next year" if transposed else "class this year", *names)
-    return recorded(pd.DataFrame(values, classes, classes), table, {"transposed": transposed})
+    columns = {name: as_column(column) for name, column in zip(names, cells.T, strict=True)}
+    table = replace(table, columns=columns, has_header=bool(top))
+    role = "class next year" if transposed else "class this year"
+    return pd.DataFrame(values, classes, classes), table.using(role, *names)
 
 
-def _listed(values: Any) -> str:
-    return ", ".join(f"{value:g}" for value in values[:6]) + ", ..." * (len(values) > 6)
+def _describe(matrix: pd.DataFrame) -> str:
+    births = ", ".join(f"{value:g}" for value in matrix.iloc[0, :6])
+    return f"births of {births}{', ...' if len(matrix) > 6 else ''} in the top row"
 
 
 def _is_text(cell: str) -> bool:
@@ -109,15 +109,14 @@ def _sheet(source: Any, sheet: str | None, encoding: str | None) -> tuple[Table,
     """The rows, and a table without columns to keep the record."""
     name, notes, arguments = "the table", [], {}
     if not isinstance(source, pd.DataFrame):
-        loaded = load(source)
-        name, sheets = loaded.name, read_sheets(loaded, sheet, encoding)
+        name, sheets = source.name, read_sheets(source, sheet, encoding)
         titles = [title for title, rows in sheets.items() if _has_numbers(rows)]
         if len(titles) > 1:
             raise either(f"{name} has numbers in several sheets. Choose one.", "sheet", titles)
         if not titles:
             raise DataError(f"{name} has no numbers. Check that it is the right file.")
         source, arguments = sheets[titles[0]], {"sheet": titles[0]} if titles[0] else {}
-        notes = [f"Read the sheet {titles[0]!r}."] * (len(sheets) > 1)
+        notes = [f"Read the sheet {titles[0]!r}."] if len(sheets) > 1 else []
         notes += getattr(source, "attrs", {}).get("notes", ())
     rows = _frame_rows(source) if isinstance(source, pd.DataFrame) else source
     numbers, said = np.array(rows.numbers), (*rows.notes, *notes)
@@ -211,12 +210,11 @@ def _entries(table: Table, cells: Any) -> tuple[Any, Table]:
     if (bad := np.flatnonzero(~(values >= 0))).size:
         rows = {texts[c]: int(np.argmax(codes == c)) // len(cells) for c in bad[:_MOST_LISTED]}
         listed = [f"{text[:30]!r} in {table.place(row).lower()}" for text, row in rows.items()]
-        raise DataError(
-            f"{table.name} has {', '.join(listed)}{' and more' * (bad.size > _MOST_LISTED)}. "
-            "Give each entry as a number, 0 or more, or leave it blank for 0."
-            + f" For {UNSAVED}, open the workbook and save it again."
-            * (UNSAVED in texts)
-        )
-    notes = [f"Took {blank[codes].sum():,} blank cell(s) as 0."] * bool(blank.any())
-    notes += ["Read cells such as 20% as 0.2."] * any("%" in text for text in texts)
-    return values[codes].reshape(cells.shape), table.noted(*notes)
+        more = " and more" if bad.size > _MOST_LISTED else ""
+        cure = "Give each entry as a number, 0 or more, or leave it blank for 0."
+        if UNSAVED in texts:
+            cure += f" For {UNSAVED}, open the workbook and save it again."
+        raise DataError(f"{table.name} has {', '.join(listed)}{more}. {cure}")
+    if blank.any():
+        table = table.noted(f"Took {blank[codes].sum():,} blank cell(s) as 0.")
+    return values[codes].reshape(cells.shape), table.noted(*percent_notes(texts))

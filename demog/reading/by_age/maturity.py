@@ -1,6 +1,7 @@
 """Mature or pregnant females by age, from counts or from a row for each female."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -17,14 +18,16 @@ from demog.core.cells import (
     to_number,
 )
 from demog.errors import AmbiguousDataError, DataError
-from demog.reading.by_age.age_cells import age_column, read_age_table, unknown_codes
+from demog.reading.by_age.age_cells import unknown_codes
+from demog.reading.by_age.age_tables import age_column, read_by_age
 from demog.reading.by_age.ages import age_keys, aged_rows
 from demog.reading.by_age.conditions import MATURITY, PREGNANCY, SAID_PREGNANT, STAGES, Condition
 from demog.reading.by_age.female_counts import from_counts, from_states, is_share, read_state
 from demog.reading.tables import headers, tallies
+from demog.reading.tables.columns import as_column
 from demog.reading.tables.identifiers import with_animal
 from demog.reading.tables.record import recorded
-from demog.reading.tables.roles import ask, choose, either, settle
+from demog.reading.tables.roles import ask, choose, either
 from demog.reading.tables.table import Table
 
 
@@ -36,7 +39,7 @@ def read_maturity(
     *,
     animal: str | Literal[False] | None = None,
     pregnant: str | bool = False,
-    total: str | None = None,
+    total: str | Sequence[str] | None = None,
     count: str | Literal[False] | None = None,
     states: Mapping[Any, bool | int | None] | None = None,
     unknown: Collection[Any] | Literal[False] = (),
@@ -58,10 +61,10 @@ def read_maturity(
         where: The rows to keep. Use it to leave out the males.
         pregnant: True, or the column, to read ``not_pregnant`` and ``pregnant`` females instead,
             for :func:`fit_births`. The layouts are the same, and the immature are not pregnant.
-        total: Beside mature counts, the column of all the females examined.
+        total: Beside mature counts, the column of all the females examined, or several to add up.
         count: Beside states, the column of the females in that state, or False if each row is one.
         states: What your own codes mean: 1 for mature, 0 for immature, or None for unknown, as in
-            ``{"pubertal": 0, "M R": 1}``.
+            ``{"pubertal": 0, "M R": 1}``. A lone letter such as P then has no other meaning.
         unknown: More ways in which the file says that an age or a state is not known.
 
     Example:
@@ -73,23 +76,18 @@ def read_maturity(
     condition = PREGNANCY if pregnant else MATURITY
     if pregnant and mature is not None:
         raise DataError("Give mature= or pregnant=. To fit both, read the file twice.")
-    table = read_age_table(source, age, sheet, encoding, transposed)
-    given: dict[str, Any] = {
-        "age": age,
-        condition.yes: pregnant if isinstance(pregnant, str) else mature,
-        "where": where,
-        "total": total,
-        "count": count,
-        "animal": animal,
-    }
-    given |= {"states": states, "unknown": unknown, "unit": unit, "repeats": repeats}
-    result, table = settle(partial(_read, table, condition), given, _describe, pd.DataFrame.equals)
-    return recorded(result, table, given | {"encoding": encoding}, result.to_numpy().sum())
+    given: dict[str, Any] = {"age": age, "where": where, "total": total, "count": count}
+    given[condition.yes] = pregnant if isinstance(pregnant, str) else mature
+    given |= {"animal": animal, "states": states, "unknown": unknown, "unit": unit}
+    given |= {"repeats": repeats, "transposed": transposed, "sheet": sheet, "encoding": encoding}
+    read = partial(_read, condition)
+    result, table = read_by_age(read, source, given, _describe, pd.DataFrame.equals)
+    return recorded(result, table, given, result.to_numpy().sum())
 
 
 def _read(
-    table: Table,
     condition: Condition,
+    table: Table,
     age: Any,
     animal: Any,
     total: Any,
@@ -116,11 +114,10 @@ def _read(
         }
         raise either(problem, "states", [flipped])
     table = table.settled(**{condition.yes: name})
-    other = (
-        None
-        if count is not None or states
-        else _beside_counts(table, condition, name, ages_in, total)
-    )
+    other = None
+    if count is None and not states:
+        table, other = _with_total(table, total)
+        other = other or _beside_counts(table, condition, name, ages_in)
     if other is None:
         table, counted, ages = aged_rows(table.using("state", name), ages_in, count, **options)
         table, counts = from_states(table, condition, name, counted, meanings)
@@ -128,7 +125,7 @@ def _read(
         is_total = total is not None or not is_called(other, condition.no_headers)
         table = table.using(condition.yes, name).using("total" if is_total else condition.no, other)
         table, _, ages = aged_rows(table, ages_in, False, **options | {"repeats": "keep"})
-        table = table.settled(count=None, total=other if is_total else None)
+        table = table.settled(count=None, total=(total or other) if is_total else None)
         table, counts = from_counts(table, condition, name, other, is_total, meanings)
 
     notes, asked = [], "pregnancy" if condition is PREGNANCY else "maturity"
@@ -186,12 +183,17 @@ def _column(table: Table, condition: Condition, given: Any, meanings: Mapping[st
     return choose(table, condition.role, given, fits)
 
 
-def _beside_counts(
-    table: Table, condition: Condition, name: str, ages_in: str, total: Any
-) -> str | None:
+def _with_total(table: Table, total: Any) -> tuple[Table, str | None]:
+    """The column that `total` names. Several are added up, in a column of their own."""
+    names = [] if total is None else [table.find(name, "total") for name in np.atleast_1d(total)]
+    if len(names) > 1:
+        sums = as_column(sum(table.counts(name, blank=0) for name in names))
+        table = replace(table, columns=table.columns | {" + ".join(names): sums})
+    return table.using("total", *names), " + ".join(names) or None
+
+
+def _beside_counts(table: Table, condition: Condition, name: str, ages_in: str) -> str | None:
     """The column of the other females, or of them all, if `name` has counts. None for states."""
-    if total is not None:
-        return table.find(total, "total")
     totals = [other for other in table.called(headers.ANIMALS) if other != name]
     numbers = table.floats(name)[~table.unknown(name)]
     rest = [other for other in table.called(condition.no_headers) if other != name]
@@ -199,18 +201,17 @@ def _beside_counts(
         if np.isnan(numbers).mean() > 0.5 or not (totals or rest):
             return None
         if len(rest) > 1:
-            raise DataError(
-                f"In {table.name}, {rest} all count the {_spoken(condition.no)}. Add them up."
-            )
+            problem = f"In {table.name}, {rest} all count the {_spoken(condition.no)}."
+            raise either(f"{problem} Say which make up the total.", "total", [[*rest, name]])
         # "Not pregnant" often means the other adults, and the immature must count too.
         apart = table.called(STAGES - {*condition.yes_headers}) if condition is PREGNANCY else []
         if rest and not apart:
             return rest[0]
         if rest and not totals:
-            raise DataError(
-                f"It is not clear whether {rest[0]!r} includes {apart}. Add a column 'total', with "
-                "all the females examined at each age."
-            )
+            young = [other for other in apart if is_called(other, headers.IMMATURE)] or apart
+            problem = f"It is not clear whether {rest[0]!r} includes {apart}."
+            sums = [[*young, *rest, name], [*rest, name]]
+            raise either(f"{problem} Say which make up the total.", "total", sums)
     elif condition is PREGNANCY and (mature := table.called(headers.MATURE)):
         problem = f"{name!r} may be a share of all the females, or of those in {mature[0]!r}."
         raise DataError(f"{problem} Give the number pregnant, or if it is of all, give total=.")
@@ -218,6 +219,7 @@ def _beside_counts(
         return None
     if len(totals) != 1:
         problem = f"{name!r} needs a column 'total', with the females examined at each age."
+        totals = totals or [n for n in table.spare if n != name and table.mostly(n, str.isdigit)]
         raise either(f"{problem} Name it with total=.", "total", totals)
     if is_share(name, condition) or (numbers > 1).any():
         return totals[0]

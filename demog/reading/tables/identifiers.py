@@ -29,8 +29,7 @@ def with_animal(table: Table, animal: Any) -> Table:
 def labels(table: Table) -> list[str]:
     """Every column that names something in each row: the animal, its tooth or its photograph."""
     sound = [name for name in table.spare if not table.faulty(name).any()]
-    named = [name for name, role in table.roles.items() if role == "animal"]
-    return named + [name for name in sound if _is_label(table, name)]
+    return table.having("animal") + [name for name in sound if _is_label(table, name)]
 
 
 def identifiers(table: Table) -> list[str]:
@@ -67,11 +66,7 @@ def repeated(
         return table, again & ~table.unknown(name)
     if not again.any():
         return table, none
-    row = int(again.argmax())
-    said = (
-        f"{table.place(row)} of {table.name} repeats the {name} {table.columns[name][row]!r} "
-        f"({again.sum():,} repeat(s) in all)."
-    )
+    (said,) = table.repeated_animals([name])
     if repeats is None and _may_be_one_animal(table, name, ages):
         problem = f"{said} Say whether to merge each animal's rows, or keep each as an animal."
         raise either(problem, "repeats", ["merge", "keep"])

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from demog.core.cells import cell_text, trim
-from demog.errors import AmbiguousDataError, DataError
+from demog.errors import DataError
 from demog.reading.formats.rows import Rows
 from demog.reading.formats.sheets import read_sheets
 from demog.reading.formats.source import Source, load
 from demog.reading.tables.columns import as_column, filled_columns
+from demog.reading.tables.roles import which
 from demog.reading.tables.table import Table
 from demog.reading.tables.totals import without_totals
 
@@ -52,8 +53,7 @@ def find_table(
     titles = [title for title, rows in sheets.items() if has(is_header, rows)]
     titles = titles or [title for title, rows in sheets.items() if has(is_data, rows)] or [*sheets]
     if len(titles) > 1:
-        problem = f"{loaded.name} has data in the sheets {titles}. Choose one: sheet={titles[0]!r}."
-        raise AmbiguousDataError(problem, [({"sheet": title}, "") for title in titles])
+        raise which(f"{loaded.name} has data in the sheets {titles}. Choose one.", "sheet", titles)
     rows = sheets[titles[0]] if titles else Rows([], [], "Row")
     if isinstance(rows, pd.DataFrame):
         table = replace(_from_frame(rows), name=loaded.name).noted(*rows.attrs.get("notes", ()))

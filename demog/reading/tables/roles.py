@@ -24,7 +24,7 @@ class _Question(AmbiguousDataError):
     is_open = False
 
 
-class _WhichColumn(_Question):
+class _Which(_Question):
     def _heading(self) -> str:
         return f"{self.problem.removesuffix('.')}, as in {as_arguments(self.readings[0][0])}."
 
@@ -74,10 +74,14 @@ def choose(table: Table, role: Role, given: Any, fits: Callable[[str], bool]) ->
         return name in sure, has_hint or name in hinted, is_free, len(table.distinct(name))
 
     guesses = sorted(guesses, key=likelihood, reverse=True)
-    readings = [({role.argument: name}, "") for name in guesses[:_MOST_READINGS]]
-    question = _WhichColumn(f"{problem}.", readings)
-    question.is_open = not candidates or len(guesses) > _MOST_READINGS
-    raise question
+    raise which(f"{problem}.", role.argument, guesses, is_open=not candidates)
+
+
+def which(problem: str, argument: str, names: list[str], is_open: bool = False) -> DataError:
+    """A question about a column or a sheet, whose first line ends with an example."""
+    question = _Which(problem, [({argument: name}, "") for name in names[:_MOST_READINGS]])
+    question.is_open = is_open or len(names) > _MOST_READINGS
+    return question
 
 
 def ask(problem: str, readings: Iterable[tuple[dict[str, Any], str]]) -> AmbiguousDataError:

@@ -54,7 +54,7 @@ class Table:
         names = [name for name in self.columns if name == str(given)]
         names = names or [name for name in self.columns if plain(name) == plain(str(given))]
         kind = next((words for words in headers.KINDS if plain(str(given)) in words), ())
-        names = names or self.called(kind)
+        names = names or self.called(kind) or self.called({plain(str(given))})
         if len(names) != 1:
             raise DataError(
                 f"{argument} names the column {given!r}, but {self.name} has {self.listing}. "
@@ -172,6 +172,16 @@ class Table:
         ids = pd.DataFrame({name: self.columns[name] for name in names})
         return np.asarray(ids.duplicated().to_numpy() & ~self.unknown(names[0]))
 
+    def repeated_animals(self, names: Sequence[str] | None = None) -> list[str]:
+        """A note, where each row should be a different animal but an identifier comes twice."""
+        names = self.called(headers.ANIMAL) if names is None else names
+        if not (rows := np.flatnonzero(self.repeats(names))).size:
+            return []
+        return [
+            f"{self.place(rows[0])} repeats the {names[0]} {self.columns[names[0]][rows[0]]!r} "
+            f"({rows.size:,} repeat(s) in all)."
+        ]
+
     def keep(self, rows: Bools, *notes: str) -> "Table":
         """Only these rows. To leave rows out of a result, use `without`."""
         columns = {name: c[rows].remove_unused_categories() for name, c in self.columns.items()}
@@ -195,6 +205,10 @@ class Table:
     def settled(self, **arguments: Any) -> "Table":
         """Records the arguments that would give this reading without a guess."""
         return replace(self, arguments={**self.arguments, **arguments})
+
+    def having(self, role: str) -> list[str]:
+        """The columns that are taken for this."""
+        return [name for name, own in self.roles.items() if own == role]
 
     @property
     def spare(self) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from demog.core.arrays import Bools
-from demog.core.cells import is_called, plain
+from demog.core.cells import is_called, is_unknown, plain, to_number
 from demog.errors import DataError
 from demog.reading.tables import headers
 from demog.reading.tables.table import Table
@@ -57,18 +57,21 @@ def without_totals(table: Table) -> Table:
 def _totals(table: Table, labels: Any, data: Bools) -> tuple[Bools, Bools]:
     """The rows that add up, and those that are called totals and cannot be data either."""
     is_total, is_odd = np.zeros((2, len(table)), dtype=bool)
+    ages = table.called(headers.AGE)
     for word in set(labels) - {""}:
         rows = labels == word
-        if _summed(table, rows, data):
+        summed = _summed(table, rows, data)
+        if _has_own_text(table, rows):  # its age may be the sum of the others by chance
+            summed = [name for name in summed if name not in ages]
+        if summed:
             is_total |= rows
         elif not _could_be_animals(table, rows, data, word):
             is_count = any(table.floats(name)[rows].sum() == data.sum() for name in table.columns)
-            is_total |= rows & is_count
-            is_odd |= rows & (not is_count)
+            (is_total if is_count else is_odd)[rows] = True
     # Without a label, the last row must add up in every column that it fills.
     last = np.arange(len(table)) == len(table) - 1
     written = [name for name, cells in table.columns.items() if cells[-1]]
-    is_ageless = bool({*table.called(headers.AGE)} - {*written})
+    is_ageless = bool({*ages} - {*written})
     if data[-1] and (is_ageless or (next(iter(table.columns)) not in written and written[1:])):
         numbers = [name for name in written if table.floats(name)[-1] != 0]
         is_total[-1] = bool(numbers) and _summed(table, last, data & ~last) == numbers
@@ -87,25 +90,25 @@ def _summed(table: Table, rows: Bools, data: Bools) -> list[str]:
     return names if parts > rows.sum() else []
 
 
+def _has_own_text(table: Table, rows: Bools) -> bool:
+    """Whether these rows have a sex, a date or the like, which a total seldom has."""
+    texts = {text for cells in table.columns.values() for text in cells[rows].unique()}
+    return any(np.isnan(to_number(t)) and not is_unknown(t) and not _total_word(t) for t in texts)
+
+
 def _could_be_animals(table: Table, rows: Bools, data: Bools, word: str) -> bool:
     """Whether rows are like the data, as those of a whale called Soma are."""
-    texts = 0
+    is_large = False
     for name, cells in table.columns.items():
         numbers, written = table.floats(name), np.asarray(cells != "")
-        is_text = written & np.isnan(numbers) & ~table.unknown(name)
+        has_names = np.isnan(numbers[data & written]).any() and not is_called(name, headers.AGE)
+        if any(map(_total_word, cells[rows].unique())) and not has_names:
+            return False
         if written[data].all() and not written[rows].any():
             return False
-        if is_text[rows].any():
-            is_label = any(map(_total_word, cells[rows]))
-            if is_label and (is_called(name, headers.AGE) or not is_text[data].any()):
-                return False
-            texts += not is_label
-    if texts:  # a total has no sex or date
-        return True
-    is_foot = not data[rows.argmax() :].any()
-    columns = [table.floats(name) for name in table.columns]
-    is_large = any((c[rows] > 2 * np.fmax.reduce(c[data], initial=0.5)).any() for c in columns)
-    return not is_large and not (is_foot and "tota" in word)
+        is_large |= bool((numbers[rows] > 2 * np.fmax.reduce(numbers[data], initial=0.5)).any())
+    is_foot = "tota" in word and not data[rows.argmax() :].any()
+    return _has_own_text(table, rows) or not (is_large or is_foot)
 
 
 def _statistics(table: Table, skipped: Bools) -> Bools:

@@ -1,0 +1,149 @@
+"""Finding a table by age in any source, and its column of ages."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from demog.core import checks
+from demog.core.cells import header_words, is_called, is_unknown, plain
+from demog.errors import DataError
+from demog.reading.by_age.age_cells import SPELT, UNITS, first_number, is_age
+from demog.reading.formats.source import load
+from demog.reading.tables import headers
+from demog.reading.tables.layout import find_table, turned
+from demog.reading.tables.roles import Role, choose, settle
+from demog.reading.tables.table import Table
+from demog.reading.tables.totals import without_totals
+
+_AGE = Role("age", "holds the ages", headers.AGE, headers.WEAK_AGE, headers.AGE_WORDS)
+_BIRTH = {"birth", "born", "dob", "birthdate", "birthyear", "nacimiento", "nascimento"}
+_DEATH = {"death", "died", "dod", "deathdate", "deathyear", "muerte", "morte"}
+_Read = TypeVar("_Read")
+
+
+def read_by_age(
+    read: Callable[..., tuple[_Read, Table]],
+    source: Any,
+    given: Mapping[str, Any],
+    describe: Callable[[_Read], str],
+    same: Callable[[_Read, _Read], bool],
+    also: Collection[str] = (),
+) -> tuple[_Read, Table]:
+    """As `settle`, where `read` gets the table in place of the arguments that find it."""
+    source = source if isinstance(source, pd.DataFrame) else load(source)
+
+    @cache
+    def find(*arguments: Any) -> Table:
+        return read_age_table(source, given["age"], *arguments, also=also)
+
+    def attempt(sheet: Any, encoding: Any, transposed: Any, **others: Any) -> tuple[_Read, Table]:
+        return read(find(sheet, encoding, transposed), **others)
+
+    return settle(attempt, given, describe, same)
+
+
+def age_column(table: Table, age: Any) -> str:
+    """The column of ages."""
+    first, *others = table.columns
+    if age is None and not others and (not table.has_header or SPELT.match(first)):
+        return first
+
+    def fits(name: str) -> bool:
+        if plain(name) != "x":
+            return _holds_ages(table, name) and not is_called(name, headers.MONTH | headers.DAY)
+        # An x is also a coordinate, and the row numbers that R writes.
+        numbers = table.floats(name)
+        counts_rows = name == "X" and numbers[0] > 0 and (np.diff(numbers) > 0).all()
+        is_coordinate = table.called({"y", "lat", "latitude"})
+        return _holds_ages(table, name) and not is_coordinate and not counts_rows
+
+    sure, weak, hinted = _AGE.named(table)
+    if age is None and not sure and not any(map(fits, weak + hinted)):
+        _refuse_births_and_deaths(table)
+    return choose(table, _AGE, age, fits)
+
+
+def _refuse_births_and_deaths(table: Table) -> None:
+    dated = [
+        name for name in table.spare if not table.mostly(name, lambda t: first_number(t) < 999)
+    ]
+    born, died = ([n for n in dated if header_words(n) & words] for words in (_BIRTH, _DEATH))
+    if born and died:
+        raise DataError(
+            f"{table.name} has {born[0]!r} and {died[0]!r}, but no ages, and ages are not worked "
+            "out from years or dates of birth and death. Add a column 'age', in the file or in a "
+            "DataFrame, with the years from one to the other. If some animals are still alive, "
+            "give their age when last seen, and use read_animals with dead=. If a column does "
+            "hold ages, name it with age=."
+        )
+
+
+def read_age_table(
+    source: Any,
+    age: Any,
+    sheet: Any,
+    encoding: Any,
+    transposed: Any = None,
+    also: Collection[str] = (),
+) -> Table:
+    """The table, with its ages running down a column. `also` has more headers for them."""
+    named = [] if age is None else np.atleast_1d(age)
+    words = headers.AGE | {*also} | {plain(str(name)) for name in named}
+
+    def is_header(cells: Sequence[str]) -> bool:
+        return any(is_called(cell, words) for cell in cells)
+
+    def has_age(cells: Sequence[str]) -> bool:
+        return any(map(is_age, cells)) and not _runs_across(cells)
+
+    def is_data(cells: Sequence[str]) -> bool:
+        return has_age(cells) and any(is_age(cell) and not SPELT.match(cell) for cell in cells)
+
+    table = find_table(source, is_header, is_data, sheet, encoding)
+    # "age1" is a header, unless the cells under it are written in the same way.
+    if any(SPELT.match(name) and SPELT.match(cells[0]) for name, cells in table.columns.items()):
+        table = find_table(source, is_header, has_age, sheet, encoding)
+    corner, *rest = table.columns
+    across = table.has_header and _runs_across([*table.columns])
+    if transposed is None:
+        # Ages down the side and years or sites along the top are no reason to turn.
+        down = is_header([corner]) and _holds_ages(table, corner)
+        headed = is_header([corner]) and sum(map(is_age, rest)) > max(2, len(rest) / 2)
+        transposed = (headed or across) and not down and not is_header(rest)
+    if checks.switch(transposed, "transposed"):
+        is_labelled = is_header([corner, *table.distinct(corner)])
+        table = turned(table, None if is_labelled else "age")
+    return without_totals(_without_units(table, table.called(words)))
+
+
+def _without_units(table: Table, ages_in: list[str]) -> Table:
+    """Moves a row of units, such as "years" and "per 1000", up into the header."""
+    units = {name: cells[0] for name, cells in table.columns.items()}
+    says = {*UNITS, *headers.AGE}
+    if len(table) < 2 or not any(plain(units[name]) in says for name in ages_in):
+        return table
+    if any(is_age(unit) for unit in units.values()):
+        return table
+    columns = {
+        f"{name} ({units[name].strip('()[]')})" if units[name] else name: cells
+        for name, cells in table.columns.items()
+    }
+    note = f"Took {table.place(0).lower()} as the units of the header."
+    return replace(table, columns=columns).without(np.arange(len(table)) == 0, "as units", note)
+
+
+def _holds_ages(table: Table, name: str) -> bool:
+    known = [text for text in table.distinct(name)[:2000] if not is_unknown(text)]
+    limit = checks.AGE_LIMIT * (365 if header_words(name) & {*UNITS} - {"year", "yr", "ano"} else 1)
+    return sum(first_number(text) <= limit for text in known) > len(known) / 2
+
+
+def _runs_across(cells: Sequence[str]) -> bool:
+    """Whether a row is a label, and then the ages 0, 1, 2, 3 and so on."""
+    ages = [first_number(cell) for cell in cells[1:5]]
+    is_spelt = len(ages) > 1 and not any(cell[:1].isdigit() for cell in cells[1:5])
+    return ages == [0, 1, 2, 3][: len(ages) if is_spelt else 4] and not is_age(cells[0])

@@ -1,0 +1,96 @@
+"""Living animals among the dead, whose ages are no ages at death."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from demog.core.arrays import Bools
+from demog.core.cells import (
+    ALIVE,
+    DEAD,
+    UNREADABLE,
+    cell_key,
+    cell_text,
+    header_words,
+    initials_in,
+    plain,
+    yes_or_no,
+)
+from demog.errors import DataError
+from demog.reading.tables.roles import either
+from demog.reading.tables.table import Table
+
+#: Under these headers, a yes says that the animal is alive, or that it died.
+_SAYS_ALIVE = ALIVE | {"censored", "survived"}
+_SAYS_DEAD = DEAD | {"event", "died", "death", "deceased", "status", "fate"}
+_LETTERS = {"d": 1, "a": 0, "l": 0}
+_MOST_LEVELS = 50
+
+
+def with_dead(table: Table, dead: Any) -> Table:
+    """Gives the column that `dead` names its role, so that it is taken for nothing else."""
+    if dead is None or dead is False:
+        return table
+    names = [*dead] if isinstance(dead, Mapping) else [dead]
+    if len(names) != 1:
+        raise DataError(f"dead is {dead!r}. Give one column, as in {{'fate': 'D'}}.")
+    return table.using("dead", table.find(names[0], "dead"))
+
+
+def living(table: Table, dead: Any) -> Bools:
+    """The rows of living animals. If `dead` is None, a column that could mark any is a question."""
+    if dead is None:
+        _ask_about_living(table)
+    if dead is None or dead is False:
+        return np.zeros(len(table), dtype=bool)
+    (name,) = table.having("dead")
+    if isinstance(dead, Mapping):
+        codes = {cell_key(cell_text(code)) for code in np.ravel([*dead.values()])}
+        died = table.each(name, lambda text: float(cell_key(text) in codes))
+    else:
+        died = table.each(name, _fates(table, name).__getitem__)
+    cure = f"List the codes of the animals that died, as in dead={{{name!r}: ['D']}}."
+    table.refuse(~(died >= 0) | (not died.any()), name, cure)
+    return np.asarray(died == 0)
+
+
+def _fates(table: Table, name: str) -> dict[str, float]:
+    """For each cell: 1 if it says dead, 0 if alive, NaN if unknown, and otherwise UNREADABLE."""
+    texts, fates = table.distinct(name), {}
+    initials = initials_in(texts)
+    answers = {text: yes_or_no(text, initials) for text in texts}
+    if {answer for text, answer in answers.items() if text} == {1}:  # only a yes is written
+        answers[""] = 0
+    for text, answer in answers.items():
+        words = plain(text).split()
+        # In a remark, "dead" or "alive" may be said of a calf.
+        if len(words) < 3 and (DEAD | ALIVE).intersection(words):
+            fates[text] = float(ALIVE.isdisjoint(words))
+        elif answer >= 0 and header_words(name) & _SAYS_ALIVE:
+            fates[text] = 1 - answer
+        else:
+            fates[text] = _LETTERS.get(plain(text), answer)
+    return fates
+
+
+def _ask_about_living(table: Table) -> None:
+    for name in table.spare:
+        texts = table.distinct(name)
+        if not 1 < len(texts) <= _MOST_LEVELS:
+            continue
+        fates = _fates(table, name)
+        alive = [text for text in texts if fates[text] == 0]
+        is_flag = (
+            header_words(name) & (_SAYS_ALIVE | _SAYS_DEAD) and UNREADABLE not in fates.values()
+        )
+        if alive and (is_flag or any(ALIVE.intersection(plain(t).split()) for t in alive)):
+            is_clear = all(fate >= 0 for fate in fates.values())
+            raise either(
+                f"In {table.name}, {name!r} seems to say that "
+                f"{table.columns[name].isin(alive).sum():,} of the {len(table):,} rows are of "
+                "living animals. Their ages are not ages at death. Say which column marks the "
+                "dead, or that none does.",
+                "dead",
+                [name if is_clear else {name: [t for t in texts if t not in alive]}, False],
+            )

@@ -26,6 +26,8 @@ class Quantity:
         scale: Which link it is.
         curve: (row, points) → that row's `link` and its gradient, to profile what is not linear.
         title: How a plot names it, if not in the usual way.
+        least: For a count that a model expects: the animals seen, which it cannot really be below.
+        seeable: points → a count without the hidden classes that have no chance of being seen.
     """
 
     parameter: str
@@ -38,6 +40,8 @@ class Quantity:
     scale: Link = LOGIT
     curve: Callable[[int, Floats], tuple[Floats, Floats]] | None = None
     title: str = ""
+    least: Floats | float = 0.0
+    seeable: Callable[[Floats], Floats] | None = None
 
     def __post_init__(self) -> None:
         if self.floor is not None:
@@ -45,7 +49,8 @@ class Quantity:
 
     def natural(self, link: Floats) -> Floats:
         """The real values."""
-        return np.asarray(self.scale.inverse(link) + (0 if self.floor is None else self.floor))
+        values = self.scale.inverse(link) + (0 if self.floor is None else self.floor)
+        return np.asarray(np.maximum(values, self.least))
 
 
 def linear(

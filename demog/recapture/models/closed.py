@@ -151,7 +151,7 @@ class Closed(Model):
         self.animals_seen = self._count(self.sample)
         if self._is_full:
             self.require_shared_dots("Give all the same dots, or use likelihood='conditional'.")
-            self.counted = self._by_stratum(self.animals_seen)[0]
+            self.counted = self.by_stratum(self.animals_seen)[0]
 
     @cached_property
     def has_deviance(self) -> bool:  # type: ignore[override]
@@ -179,7 +179,7 @@ class Closed(Model):
 
     def count_seen(self, sample: Sample) -> Floats:
         """The animals of each group in each period."""
-        return self._by_stratum(self._count(sample))[:, : len(self.counted)]
+        return self.by_stratum(self._count(sample))[:, : len(self.counted)]
 
     def score(self, logits: Logits, tally: ClosedTally, unseen: Floats, with_value: bool) -> Score:
         """Of the captures within periods, and of whatever links the periods."""
@@ -230,7 +230,7 @@ class Closed(Model):
         if self._is_full:
             return [*found, abundance_quantity(self, labels)]
         seen, variance = (
-            self._by_stratum(self.animals_seen)[0],
+            self.by_stratum(self.animals_seen)[0],
             partial(self._unseen_per_animal, power=2),
         )
         return [*found, Quantity("N", labels, self._log_unseen, seen, own_variance=variance)]
@@ -248,12 +248,16 @@ class Closed(Model):
         terms = [Term.where(self.schedule.pool(sample.seen))]
         return Tally(terms, sample.unit, self.units.size, sample.weights).totals[0][:, 0]
 
-    def _by_stratum(self, values: Floats) -> Floats:
+    def by_stratum(self, values: Floats) -> Floats:
         """(batch, periods, units) → (batch, strata × periods)."""
         return np.asarray((values @ self._in_stratum).swapaxes(1, 2).reshape(len(values), -1))
 
+    def log_missed(self, logits: Logits) -> Floats:
+        """ln(1 − p*), as (batch, classes, periods, units)."""
+        return -np.add.reduceat(np.log1p(np.exp(logits["p"])), self.schedule.starts, axis=2)
+
     def _detection(self, logits: Logits) -> Detection:
-        by_class = -np.add.reduceat(np.log1p(np.exp(logits["p"])), self.schedule.starts, axis=2)
+        by_class = self.log_missed(logits)
         if not self.mixed:
             log_never = by_class[:, 0]
             return Detection(Probability(-np.expm1(log_never), np.exp(log_never)), log_never, 1)
@@ -268,7 +272,7 @@ class Closed(Model):
     def _unseen_per_animal(self, points: Floats, power: int) -> Floats:
         """Horvitz and Thompson: each animal that was seen stands for 1/p* animals."""
         chance = self._detection(self.logits(points)).chance
-        return self._by_stratum(self.animals_seen * chance.no / (chance.yes**power + TINY))
+        return self.by_stratum(self.animals_seen * chance.no / (chance.yes**power + TINY))
 
     def _log_unseen(self, points: Floats) -> Floats:
         return log(self._unseen_per_animal(points, 1))

@@ -189,9 +189,17 @@ class Popan(Model):
         if "transience" in self.formulas:
             labels |= dict.fromkeys(("residents", "transients"), labels["abundance"])
             scatter = dict.fromkeys(("abundance", "transients"), self._transient_scatter)
-        count = partial(Quantity, floor=np.zeros(1))
+        data, count = self.histories, partial(Quantity, floor=np.zeros(1))
+        seen = np.eye(self.units.size)[self.units.of_row].T * data.counts @ data.seen
+        least = {"abundance": seen.ravel()}
         return [
-            count(name, columns, partial(self._log_numbers, name), own_variance=scatter.get(name))
+            count(
+                name,
+                columns,
+                partial(self._log_numbers, name),
+                own_variance=scatter.get(name),
+                least=least.get(name, 0.0),
+            )
             for name, columns in labels.items()
         ]
 

@@ -1,6 +1,8 @@
 """Pollock's robust design: closed periods, joined by survival and temporary emigration."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from demog.recapture.engine.model import Logits, Parameter, Parameters
 from demog.recapture.engine.quantity import Quantity
 from demog.recapture.engine.tally import Sample
 from demog.recapture.formulas.labels import Selector
-from demog.recapture.formulas.links import Probability, Survival
+from demog.recapture.formulas.links import TINY, Probability, Survival, log_shares
 from demog.recapture.formulas.time_variables import TimeVariables
 from demog.recapture.models.arguments import require_histories, survival_start
 from demog.recapture.models.closed import Closed, ClosedTally, capture_parameters
@@ -23,6 +25,8 @@ from demog.recapture.results.fit import RecaptureFit
 from demog.recapture.simulation.fates import draw_alive, draw_away, draw_captures
 
 LEAVE, STAY = "gamma''", "gamma'"
+#: A chance of being seen in a whole period that is as good as 0.
+_NO_CHANCE = 1e-3
 
 MARKOVIAN_CAUTION = (
     "With Markovian emigration, death is hard to tell from a long absence. Judge survival by its "
@@ -106,7 +110,7 @@ def fit_robust(
         STAY: Parameter(timeline.intervals(lag=1), stay, -1.0),
         **capture_parameters(histories, timeline, p, c, mixture, pi, likelihood),
     }
-    ties = _last_ties(parameters) if tie_last_gamma else []
+    ties = _last_ties(parameters) if checks.switch(tie_last_gamma, "tie_last_gamma") else []
     return RecaptureFit(Robust(histories, parameters, fixed, equal, likelihood, emigration, ties))
 
 
@@ -174,7 +178,10 @@ class Robust(Closed):
     def quantities(self) -> list[Quantity]:
         """As for closed periods, with φ and any γ."""
         hidden = LEAVE if self._emigration == "none" else None
-        return [quantity for quantity in super().quantities() if quantity.parameter != hidden]
+        *rates, count = super().quantities()
+        if self.mixed:
+            count = replace(count, seeable=partial(self._count_seeable, count))
+        return [*(rate for rate in rates if rate.parameter != hidden), count]
 
     def other_starts(self) -> list[dict[str, Any]]:
         """An absence can be read as death, or as a long stay away."""
@@ -194,6 +201,16 @@ class Robust(Closed):
                     f"Primary period {label} has one occasion, so its N rests on a p from others."
                 )
         return remarks
+
+    def _count_seeable(self, count: Quantity, points: Floats) -> Floats:
+        """Classes are drawn afresh each period, so one that is never seen might as well be away."""
+        logits = self.logits(points)
+        is_seeable = self.log_missed(logits) < -_NO_CHANCE
+        share = (np.exp(log_shares(logits["pi"])) * is_seeable).sum(axis=1)
+        in_units = self.by_stratum(self.animals_seen * share)
+        return (
+            count.natural(count.link(points)) * in_units / self.by_stratum(self.animals_seen + TINY)
+        )
 
 
 def _last_ties(parameters: Parameters) -> list[Selector]:

@@ -71,6 +71,10 @@ _COUNTS = ("abundance", "N", "births", "gross_births", "gross_N", "residents", "
 _RATES = {"lambda": "Growth rate λ", "mean_lambda": "Mean growth rate λ"}
 _MOST_NAMED = 8
 _PROFILED = "The interval of {} is from the profile likelihood, which works on a boundary too."
+_WIDENED = (
+    "Widened: {}. These depend on estimates that the data hardly hold on their boundary, so their "
+    "errors do not take those as known."
+)
 
 
 class Estimates(Result):
@@ -177,7 +181,8 @@ class Estimates(Result):
         floor = 0 if part.floor is None else np.resize(part.floor, len(wanted))[wanted]
         middle, upper = part.scale.of(table[["estimate", "upper"]].to_numpy(float)[0] - floor)
         linear = checks.generator(seed).normal(middle, (upper - middle) / Z_95, draw_count(n))
-        return np.asarray(floor + part.scale.inverse(linear))
+        least = np.resize(part.least, len(wanted))[wanted]
+        return np.asarray(np.maximum(floor + part.scale.inverse(linear), least))
 
     def z_test(self, first: str, second: str) -> HypothesisTest:
         """Tests whether two estimates differ, allowing for their covariance.
@@ -198,10 +203,15 @@ class Estimates(Result):
         shown = [
             part for part in self.derived_parts if part.parameter in ("abundance", "residents")
         ]
-        table = _named([*self.main_parts, *shown])
+        parts = [*self.main_parts, *shown]
+        table = _named(parts)
         profiled = [part.parameter for part in self.main_parts if part.profiles is not None]
         remarks = [_PROFILED.format(" and of ".join(profiled))] if profiled else []
         notes = [*self.notes, *remarks, *flag_notes(table)]
+        is_widened = np.concatenate([np.resize(p.widened, len(p.estimate)) for p in parts])
+        is_widened &= table["se"].notna().to_numpy()
+        if is_widened.any():
+            notes.append(_WIDENED.format(first_few(list(table.index[is_widened]), _MOST_NAMED)))
         columns = VALUE_COLUMNS if (table["flag"] != "").any() else VALUE_COLUMNS[:-1]
         return Summary(self._heading, table[columns], notes)
 
@@ -259,9 +269,16 @@ def flag_notes(table: pd.DataFrame, texts: Mapping[str, str] = FLAGS) -> list[st
     notes = []
     for flag, text in texts.items():
         if names := list(table.index[table["flag"] == flag]):
-            more = f", and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-            notes.append(text.format("; ".join(names[:_MOST_NAMED]) + more))
+            notes.append(text.format(first_few(names, _MOST_NAMED)))
     return notes
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    """For a note: up to `most` of them, and how many more there are."""
+    named = "; ".join(names[:most])
+    if len(names) > most:
+        named += f", and {len(names) - most} more"
+    return named
 
 
 def without_profiles(part: QuantityEstimates, wanted: Bools) -> pd.DataFrame:

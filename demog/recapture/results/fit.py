@@ -15,6 +15,7 @@ from demog.core.record import carried
 from demog.errors import DataError
 from demog.recapture.engine.likelihood import Likelihood
 from demog.recapture.engine.model import Model
+from demog.recapture.engine.optimise import Peak
 from demog.recapture.engine.quantity import Quantity
 from demog.recapture.engine.rank import find_rank
 from demog.recapture.engine.search import NEARLY, Peaks
@@ -24,8 +25,15 @@ from demog.recapture.results.estimates import Estimates, without_profiles
 from demog.recapture.results.posterior import RecapturePosterior
 from demog.recapture.results.profile import profile_interval
 from demog.recapture.results.reported import Profile
-from demog.recapture.results.rivals import find_rivals
-from demog.recapture.results.uncertainty import RIVAL, DeltaMethod, QuantityEstimates, as_table
+from demog.recapture.results.ridges import Freed, free_boundaries, hide_a_class
+from demog.recapture.results.rivals import find_rivals, without_a_class
+from demog.recapture.results.uncertainty import (
+    RIVAL,
+    DeltaMethod,
+    QuantityEstimates,
+    as_table,
+    flat_and_curved,
+)
 from demog.recapture.results.variance import VarianceComponents, separate_variance
 
 _NO_SECOND = "The data show no second class. Fit the model without a mixture."
@@ -203,11 +211,23 @@ class RecaptureFit(Estimates):
 
         :meta private:
         """
-        part = self.delta_method(quantity)
         if not (profiled or quantity.parameter in self.model.profiled):
-            return part
+            return self.delta_method(quantity)
+        part = self.delta_method(quantity, set_free=False)  # a profile takes nothing as known
         of_row = partial(Profile, self.likelihood, self._peaks, quantity, c_hat=self.c_hat)
         return replace(part, profiles=np.array([*map(of_row, range(len(part.estimate)))]))
+
+    @cached_property
+    def _freed(self) -> Freed | None:
+        """Nothing is gained if the design alone accounts for every flat direction."""
+        flat = flat_and_curved(self.peak.information)[0]
+        if flat.shape[1] <= self.rank.ridges.shape[1]:
+            return None
+        return free_boundaries(self.likelihood, self.peak, flat)
+
+    @cached_property
+    def _hidden(self) -> Peak:
+        return hide_a_class(self.likelihood, self.peak)
 
     @cached_property
     def _saturated(self) -> tuple[float, float]:
@@ -232,11 +252,20 @@ class RecaptureFit(Estimates):
         rivals = find_rivals(
             self.peak, self._peaks.below(NEARLY * c_hat), main, assess, model.share
         )
-        self.delta_method = assess(self.peak, rivals=[rival.peak for rival in rivals])
+        self.delta_method = assess(
+            self.peak, rivals=[rival.peak for rival in rivals], freed=self._freed
+        )
         self.rival_notes = [rival.note for rival in rivals]
         self._quantities = {quantity.parameter: quantity for quantity in (*main, *derived)}
-        parts, notes = list(map(self.assessed, main)), [*self._remarks(), *self.rival_notes]
-        if any(_lacks_a_class(part) for part in parts if part.parameter == model.share):
+        parts = list(map(self.assessed, main))
+        for quantity, part in zip(main, parts, strict=True):
+            if quantity.seeable:
+                self.rival_notes += without_a_class(
+                    self.peak, self._hidden, quantity.seeable, part, c_hat
+                )
+        notes = [*self._remarks(), *self.rival_notes]
+        shares = [self.delta_method(q, set_free=False) for q in main if q.parameter == model.share]
+        if any(map(_lacks_a_class, shares)):
             notes.append(_NO_SECOND if model.n_classes == 2 else _FEWER)
             for part in parts:
                 if "mixture" in part.labels:

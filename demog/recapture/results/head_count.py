@@ -55,8 +55,6 @@ def cjs_abundance(
         [*getattr(fit, "flags", {}).values(), *model.cautions, _UNMARKED if unmarked else _MARKED],
         [fit.assessed(quantity)],
     )
-    # With no one left unaccounted for, the count is on a boundary, however the rates may vary.
-    parts[0].flag[(parts[0].flag == "") & (parts[0].estimate < count.known + 1e-6)] = "boundary"
     shown = [*notes, *model.histories.notes]
     if (c_hat := getattr(fit, "c_hat", 1)) != 1:
         shown.append(f"Errors and intervals allow for ĉ = {c_hat:.3g}.")
@@ -85,14 +83,23 @@ class _Unmarked:
 
     def missed(self, points: Floats, logits: Any, classes: Floats) -> Floats:
         """The unseen animals that each first sighting stands for: the mean of (1 − p)/p."""
-        model, (slot, row) = self._model, np.nonzero(self._is_new)
-        p = points[:, model.spans[model.designs["p"]]] @ self._weights.T + self._offset
-        p = np.pad(p, [(0, 0), (0, 1)], constant_values=EDGE)[:, self._places]
-        p = model.widened(logits | {"p": p})["p"][:, :: model.parameters["p"].grid.shape[1]]
-        odds = np.exp(-p[:, :, slot, model.units.of_row[row]].clip(-EDGE))
+        slot, row = np.nonzero(self._is_new)
+        odds = self._odds(points, logits)[:, :, slot, self._model.units.of_row[row]]
         others = np.zeros((len(points), *self._is_new.shape))
         others[:, slot, row] = (classes[:, :, row] * odds).sum(axis=1)
         return others
+
+    def missed_if_new(self, points: Floats, logits: Any, classes: Floats) -> Floats:
+        """The same, had each animal been first seen on each occasion."""
+        odds = self._odds(points, logits)[..., self._model.units.of_row]
+        return np.asarray(np.einsum("bcr,bctr->btr", classes, odds))
+
+    def _odds(self, points: Floats, logits: Any) -> Floats:
+        model = self._model
+        p = points[:, model.spans[model.designs["p"]]] @ self._weights.T + self._offset
+        p = np.pad(p, [(0, 0), (0, 1)], constant_values=EDGE)[:, self._places]
+        p = model.widened(logits | {"p": p})["p"][:, :: model.parameters["p"].grid.shape[1]]
+        return np.asarray(np.exp(-p.clip(-EDGE)))
 
 
 class _HeadCount:
@@ -120,17 +127,24 @@ class _HeadCount:
 
     def log_unseen(self, points: Floats) -> Floats:
         """Of the animals that are not known to have been there."""
-        return log(self._total(np.add(*self._unseen(points))))
+        logits = self._model.logits(points)
+        classes, unseen = self._model.hidden_fates(logits, self._tally)
+        if self._unmarked:
+            unseen = unseen + self._unmarked.missed(points, logits, classes)
+        return log(self._total(unseen))
 
     def variance(self, points: Floats) -> Floats:
         """What would remain if the rates were known."""
-        alive, others = self._unseen(points)
-        return self._total(alive * (1 - alive) + others * (1 + others))
-
-    def _unseen(self, points: Floats) -> tuple[Floats, Any]:
         logits = self._model.logits(points)
         classes, alive = self._model.hidden_fates(logits, self._tally)
-        return alive, self._unmarked.missed(points, logits, classes) if self._unmarked else 0
+        marked = self._total(alive * (1 - alive))
+        if not self._unmarked:
+            return marked
+        others = self._unmarked.missed(points, logits, classes)
+        # Seeing no new animal does not show that there were none: allow for a typical one.
+        one = self._unmarked.missed_if_new(points, logits, classes)
+        least = self._total(one * (1 + one)) / self._total(np.ones(one.shape[1:]))
+        return marked + np.maximum(self._total(others * (1 + others)), least)
 
     def _total(self, values: Any) -> Floats:
         return np.asarray((values @ self._members).swapaxes(-1, -2)[..., self._shown.T])

@@ -230,6 +230,7 @@ class RecapturePosterior(Estimates):
             if quantity.floor is not None and quantity.own_variance:
                 variance = self._fit.c_hat * quantity.own_variance(whole)
                 values = quantity.floor + draw_counts(values - quantity.floor, variance, rng)
+                values = np.maximum(values, quantity.least)
             # A count, or a value that is fixed at 0 or 1, must show no rounding error.
             is_whole = np.isclose(values, values.round(), 1e-12, 1e-20)
             return np.where(quantity.confounded, np.nan, np.where(is_whole, values.round(), values))
@@ -254,4 +255,4 @@ class RecapturePosterior(Estimates):
         median, *ends = median_spread(draws, 0.95).to_numpy().T
         errors = (draws - draws.mean(axis=0)).T / np.sqrt(len(draws) - 1)
         found = replace(peak, estimate=median, errors=errors, own_variance=0 * low, flag=flag)
-        return _Drawn(**vars(replace(found, profiles=None)), ends=ends)
+        return _Drawn(**vars(replace(found, profiles=None, widened=False)), ends=ends)

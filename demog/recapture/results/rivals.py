@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from demog.core.arrays import Ints
+from demog.core.arrays import Floats, Ints
 from demog.recapture.engine.optimise import Peak
 from demog.recapture.engine.quantity import Quantity
-from demog.recapture.results.uncertainty import UNUSABLE, DeltaMethod, QuantityEstimates
+from demog.recapture.engine.search import NEARLY
+from demog.recapture.results.estimates import first_few
+from demog.recapture.results.uncertainty import RIVAL, UNUSABLE, DeltaMethod, QuantityEstimates
 
 _MOST_NAMED = 5
+#: A fall in the log-likelihood that is as good as none.
+_AS_WELL = 0.05
 
 
 class Rival(NamedTuple):
@@ -42,13 +46,45 @@ def find_rivals(
                 for i in np.flatnonzero(ours.differs(theirs.estimate) & ~(is_loose & was_loose))
             ]
         if changes and (_idle(parts, share) <= _idle(best, share)).all():
-            more = f", and {len(changes) - _MOST_NAMED} more" * (len(changes) > _MOST_NAMED)
             note = (
                 f"A rival peak, only {2 * (top.value - peak.value):.2f} worse in −2 ln L, gives "
-                f"{'; '.join(changes[:_MOST_NAMED])}{more}."
+                f"{first_few(changes, _MOST_NAMED)}."
             )
             rivals.append(Rival(peak, note))
     return rivals
+
+
+def without_a_class(
+    top: Peak,
+    hidden: Peak,
+    seeable: Callable[[Floats], Floats],
+    part: QuantityEstimates,
+    c_hat: float,
+) -> list[str]:
+    """Flags the counts in `part` that may hold a class of animals that are not there at all.
+
+    `hidden` is the best fit in which a class is never seen. Returns any note for a summary.
+    """
+    drop = max(top.value - hidden.value, 0)
+    at_top, at_hidden = seeable(np.array([top.point, hidden.point]))
+    is_open = np.isin(part.flag, ("", RIVAL))
+    if (doubted := is_open & part.differs(at_top)).any():
+        drop, fewer = 0, at_top
+    else:
+        doubted, fewer = is_open & part.differs(at_hidden), at_hidden
+    if drop > _AS_WELL:
+        # An error that is wide enough has allowed for that fit already.
+        distance = np.abs(part.estimate - fewer) / np.sqrt(part.variance)
+        doubted &= drop < NEARLY * c_hat and (distance[doubted] > 1).any()
+    if not doubted.any():
+        return []
+    part.flag[doubted] = RIVAL if drop > _AS_WELL else "undetermined"
+    changes = [f"{part.names()[i]} = {fewer[i]:.4g}" for i in np.flatnonzero(doubted)]
+    return [
+        f"The fit is only {2 * drop:.2f} worse in −2 ln L if one class is never seen, which is the "
+        f"same as being away. Without that class, {first_few(changes, _MOST_NAMED)}. Try random "
+        "emigration in place of the mixture."
+    ]
 
 
 def _idle(parts: Sequence[QuantityEstimates], share: str) -> Ints:

@@ -17,6 +17,7 @@ from demog.recapture.engine.rank import Rank
 from demog.recapture.formulas.labels import estimate_name
 from demog.recapture.formulas.links import EDGE, LOGIT, Link
 from demog.recapture.results.reported import AveragedProfile
+from demog.recapture.results.ridges import Freed
 
 #: A direction with less curvature than this has a standard error of over 100 logits.
 _FLAT = 1e-4
@@ -24,6 +25,14 @@ _TOUCHES = 1e-2
 _PINNED = 1e-6
 #: A logit past this, in a flat direction, is on its way to 0, or to a probability of 1.
 _EXTREME = 6.0
+#: On a link's scale, a value below this has a factor of exactly 0.
+_NOTHING = -0.75 * EDGE
+#: A value lies on a ridge if this much of its error, with the boundaries set free, is along that.
+_SLIDES = 0.25
+#: The same for a value on a boundary, whose whole error is new.
+_SLIDES_OFF = 0.6
+#: An error that takes the boundaries as known, as MARK's does, stands unless this much too small.
+_WIDER = 1.5
 VALUE_COLUMNS = ["estimate", "se", "lower", "upper", "flag"]
 #: The flags of values that are arbitrary, and so are never averaged, compared or plotted.
 UNUSABLE = ("confounded", "undetermined", "not converged")
@@ -51,6 +60,10 @@ class QuantityEstimates:
     title: str = ""
     #: For each row, the profile whose `ends` replace the Wald interval.
     profiles: Any = None
+    #: As in `Quantity`.
+    least: Floats | float = 0.0
+    #: The rows whose variance allows for boundaries that the data hardly hold.
+    widened: Bools | bool = False
 
     @property
     def variance(self) -> Floats:
@@ -78,6 +91,7 @@ class QuantityEstimates:
             lower, upper = self.scale.interval(estimate, se)
         else:
             lower, upper = self.floor + np.array(lognormal_interval(estimate - self.floor, se))
+            lower = np.maximum(lower, self.least)
         if self.profiles is not None:
             for row in np.flatnonzero(~np.isin(self.flag, (*UNUSABLE, "fixed"))):
                 if self.profiles[row]:
@@ -85,56 +99,109 @@ class QuantityEstimates:
         return dict(zip(VALUE_COLUMNS, (estimate, se, lower, upper, self.flag), strict=True))
 
 
+def flat_and_curved(information: Floats, c_hat: float = 1.0) -> tuple[Floats, Floats]:
+    """As columns: the flat directions, and a square root of the covariance along the others."""
+    curvatures, axes = np.linalg.eigh(information)
+    curved = curvatures > _FLAT
+    return axes[:, ~curved], axes[:, curved] * np.sqrt(c_hat / curvatures[curved])
+
+
 class DeltaMethod:
     """Called on a quantity, it gives the estimates at a peak, with their errors and flags."""
 
     def __init__(
-        self, peak: Peak, rank: Rank, c_hat: float, batch: int, rivals: Sequence[Peak] = ()
+        self,
+        peak: Peak,
+        rank: Rank,
+        c_hat: float,
+        batch: int,
+        rivals: Sequence[Peak] = (),
+        freed: Freed | None = None,
     ) -> None:
         self._peak, self._rank, self._c_hat, self._batch = peak, rank, c_hat, batch
-        self._rivals = rivals
-        curvatures, axes = np.linalg.eigh(peak.information)
-        curved = curvatures > _FLAT
-        self._flat = axes[:, ~curved]
-        self._root = axes[:, curved] * np.sqrt(c_hat / curvatures[curved])
+        self._rivals, self._freed = rivals, freed
+        self._flat, self._root = flat_and_curved(peak.information, c_hat)
 
-    def __call__(self, quantity: Quantity) -> QuantityEstimates:
-        """The estimates of one quantity."""
+    def __call__(self, quantity: Quantity, set_free: bool = True) -> QuantityEstimates:
+        """The estimates of one quantity. Unless `set_free`, the boundaries are taken as known."""
         point = self._peak.point
         link = quantity.link(point[None])[0]
         jacobian = self._jacobian(quantity, point, np.eye(len(point)))
-        along_ridges = self._jacobian(quantity, self._rank.point, self._rank.ridges.T)
         estimate, scale = quantity.natural(link), quantity.scale
+        own = quantity.own_variance(point[None])[0] if quantity.own_variance else 0 * link
+        link_errors = jacobian @ self._root
+        is_loose, added = np.zeros(len(link), dtype=bool), np.zeros(len(link))
+        if set_free and self._freed:
+            link_se = np.linalg.norm(link_errors, axis=1)
+            is_loose, added = self._set_free(self._freed, quantity, link, link_se, own)
         logits = scale.to_logits(link)
         at_edge = (logits < -_EXTREME) | ((logits > _EXTREME) & np.isfinite(scale.largest))
         is_flat = np.linalg.norm(jacobian @ self._flat, axis=1) > _TOUCHES
-        is_constant = (np.linalg.norm(jacobian, axis=1) < 1e-9) | (link < -0.75 * EDGE)
         # A derived value stops moving once all that it is made of is on a boundary.
-        is_pinned = np.linalg.norm(jacobian, axis=1) < _PINNED
-        if is_pinned.any():
-            inside = self._jacobian(quantity, self._rank.point, np.eye(len(point)))
-            is_pinned &= np.linalg.norm(inside, axis=1) > 10 * _PINNED
-        # Huggins's N has an error even if p is known, and no value if no animal was seen.
-        is_derived = np.full(len(link), quantity.own_variance is not None)
-        reasons = {
-            "confounded": (np.linalg.norm(along_ridges, axis=1) > 1e-6) | quantity.confounded,
-            "fixed": is_constant & ~is_derived & ~is_pinned,
-            "not converged": np.full(len(link), not self._peak.converged),
-            "boundary": (is_flat & at_edge) | (is_pinned & ~is_derived),
-            "undetermined": is_flat | (is_derived & (estimate < 1)),
-        }
-        flag = np.select(list(reasons.values()), list(reasons), "").astype(object)
+        is_still = np.linalg.norm(jacobian, axis=1) < _PINNED
+        is_fixed = self._is_constant(quantity, is_still | (link < _NOTHING))
+        if quantity.own_variance:  # a count that is scaled up varies even if the rates are known
+            is_loose |= _FLAT * (own + 1) > estimate**2
+            is_still, is_fixed = link < np.log(_PINNED), np.zeros_like(is_fixed)
+        along_ridges = self._jacobian(quantity, self._rank.point, self._rank.ridges.T)
+        reasons = [
+            ("confounded", (np.linalg.norm(along_ridges, axis=1) > 1e-6) | quantity.confounded),
+            ("fixed", is_fixed),
+            ("not converged", np.full(len(link), not self._peak.converged)),
+            # A rate at 0 or 1 stays a boundary, ridge or not, since it has a profile.
+            ("undetermined", is_loose & ~(is_flat & at_edge & (quantity.floor is None))),
+            ("boundary", (is_flat & at_edge) | is_still),
+            ("undetermined", is_flat),
+        ]
+        names, conditions = zip(*reasons, strict=True)
+        flag = np.select(conditions, names, "").astype(object)
         exact = np.isin(flag, ("fixed", "boundary")) & at_edge
         estimate = np.where(exact, np.round(estimate, 6), estimate)
-        stretch = scale.slope(scale.inverse(link))
-        errors = jacobian @ self._root * np.where(exact, 0, stretch)[:, None]
-        own = quantity.own_variance(point[None])[0] if quantity.own_variance else 0 * link
-        values = estimate, errors, self._c_hat * own, flag, quantity.floor, scale
-        part = QuantityEstimates(quantity.parameter, quantity.labels, *values, quantity.title)
+        errors = link_errors * np.where(exact, 0, scale.slope(scale.inverse(link)))[:, None]
+        added = np.where(flag == "", added, 0)
+        values = estimate, errors, self._c_hat * own + added, flag, quantity.floor, scale
+        part = QuantityEstimates(
+            quantity.parameter,
+            quantity.labels,
+            *values,
+            quantity.title,
+            least=quantity.least,
+            widened=added > 0,
+        )
         for rival in self._rivals:
             theirs = quantity.natural(quantity.link(rival.point[None])[0])
             flag[(flag == "") & part.differs(theirs)] = RIVAL
         return part
+
+    def _set_free(
+        self, freed: Freed, quantity: Quantity, link: Floats, link_se: Floats, own: Floats
+    ) -> tuple[Bools, Floats]:
+        """With the boundaries set free: which rows slide along a ridge, and the variance to add."""
+        (point, root, recoil, has_ridge), scale = freed, quantity.scale
+        moves = self._jacobian(quantity, point, root.T)
+        here, there = values = scale.inverse(np.vstack([link, quantity.link(point[None])]))
+        stretch, free_stretch = scale.slope(values)
+        held, free = (link_se * stretch) ** 2, (moves**2).sum(axis=1) * free_stretch**2
+        # What the data hold comes back in one or two steps of the recoil. On a ridge it stays.
+        back = (moves @ recoil * free_stretch * np.sign(here - there)).clip(0)
+        stays = np.abs(there - here) - 2 * back
+        size = 1 if scale.largest == 1 else quantity.natural(link)
+        share = np.where(held < _FLAT * free, _SLIDES_OFF, _SLIDES)
+        slides = stays > np.maximum(share * np.sqrt(free + own), _TOUCHES * size)
+        slides &= has_ridge & (self._c_hat * free > held)  # or else its own error shows as much
+        # The pull moves every estimate a little, which alone can raise its error on one scale.
+        is_wider = self._c_hat * (free + own) > _WIDER**2 * (held + self._c_hat * own)
+        is_wider &= np.sqrt(self._c_hat) * np.linalg.norm(moves, axis=1) > _WIDER * link_se
+        return slides, np.where(is_wider, self._c_hat * free - held, 0)
+
+    def _is_constant(self, quantity: Quantity, suspects: Bools) -> Bools:
+        """Which of these rows are the same wherever the coordinates are."""
+        if not suspects.any():
+            return suspects
+        point = self._rank.point
+        jacobian = self._jacobian(quantity, point, np.eye(len(point)))
+        is_still = np.linalg.norm(jacobian, axis=1) < 10 * _PINNED
+        return np.asarray(suspects & (is_still | (quantity.link(point[None])[0] < _NOTHING)))
 
     def coefficients(self, weights: Floats) -> dict[str, Floats]:
         """The estimates and errors of linear functions of the coordinates."""
@@ -182,6 +249,7 @@ def average(parts: Sequence[QuantityEstimates], weights: Floats) -> QuantityEsti
     flag = np.select([left_out > MINOR_WEIGHT, *reasons.values()], [worst, *reasons], "")
     own = (shares * [part.own_variance for part in parts]).sum(axis=0)
     found = replace(parts[0], estimate=mean, errors=np.hstack(errors), own_variance=own, flag=flag)
+    found = replace(found, widened=False)
     if found.profiles is None:
         return found
     rows = zip(np.transpose([part.profiles for part in parts]), shares.T, strict=True)

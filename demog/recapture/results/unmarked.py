@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from demog.core import checks
-from demog.core.draws import lognormal_interval
+from demog.core.arrays import Floats
+from demog.core.draws import Z_95, lognormal_interval
 from demog.errors import DataError
 from demog.recapture.results.estimates import PROBABILITIES
 
@@ -17,8 +18,12 @@ def total_abundance(
 ) -> pd.DataFrame:
     """Divide an abundance by the share of animals that are recognisable (Wilson et al. 1999).
 
-    The squared CVs of the two add, and the 95% interval is lognormal. Each argument is a number,
-    or has a value for each row. A dict or Series is matched to a fit's times by its labels.
+    The squared CVs of the two add, and the 95% interval is lognormal. For a fit's table they add
+    on each side of the fit's own interval, and the lower limit stays at or above the fit's. An
+    abundance on a boundary is taken as known, so that its interval is from the share alone.
+
+    Each argument is a number, or has a value for each row. A dict or Series is matched to a fit's
+    times by its labels.
 
     Args:
         marked: A fit's ``abundance`` table, or estimates of the recognisable animals.
@@ -59,8 +64,11 @@ def total_abundance(
 
     theta = checks.positive(checks.proportions(column(share, "share"), "share"), "share")
     errors = marked["se"].to_numpy() if is_table else checks.non_negative(column(se, "se"), "se")
-    size = marked["estimate"] if is_table else column(marked, "marked")
-    size = checks.non_negative(size, "marked")
+    if is_table:  # a posterior has no value for what it cannot estimate
+        size = marked["estimate"].to_numpy(float)
+        checks.non_negative(np.nan_to_num(size), "marked")
+    else:
+        size = checks.non_negative(column(marked, "marked"), "marked")
     if n is None:
         spread = checks.proportions(column(share_se, "share_se"), "share_se")
     else:
@@ -71,11 +79,25 @@ def total_abundance(
     if size.ndim > 1 or (rows and len(size) != len(rows)):
         raise DataError(f"There are {size.size} shares for {len(table)} estimates. Give one each.")
     variance = spread**2 if n is None else theta * (1 - theta) / spread
-    total = size / theta
-    total_se = np.sqrt(errors**2 + total**2 * variance) / theta
+    share_cv, total = np.sqrt(variance) / theta, size / theta
+    is_known = np.isin(table.get("flag", ""), ("boundary", "fixed")) & (share_cv * size > 0)
+    total_se = np.hypot(np.where(is_known & np.isnan(errors), 0, errors) / theta, total * share_cv)
     lower, upper = lognormal_interval(total, total_se)
+    if {"lower", "upper"} <= set(table):
+        ends = table[["lower", "upper"]].to_numpy(float).T
+        ends = np.where(is_known & np.isnan(ends), size, ends)
+        below, above = _with_error(ends, size, share_cv) / theta
+        lower, upper = np.maximum(below, ends[0]), above
     values = {"estimate": total, "se": total_se, "lower": lower, "upper": upper}
     return table.assign(**values) if rows else pd.DataFrame(values)
+
+
+@np.errstate(all="ignore")
+def _with_error(ends: Floats, size: Floats, cv: Floats) -> Floats:
+    """Each end is read as that of a lognormal interval, whose squared CV then gains `cv`²."""
+    own_cv = np.sqrt(np.expm1((np.log(ends / size) / Z_95) ** 2))
+    lower, upper = lognormal_interval(size, size * np.hypot(own_cv, cv))
+    return np.where(cv > 0, [lower[0], upper[1]], ends)
 
 
 def _index(*candidates: Any) -> Any:

@@ -1,0 +1,108 @@
+"""Points away from the peak that fit nearly as well, and that the Hessian there cannot see.
+
+A rate of 0 or 1 lies at the far end of its link, where nothing changes with it. So the Hessian
+takes it as known, even if it ends a ridge along which the likelihood never falls. A weak pull
+toward the middle of every link shows the difference: only what the data do not hold gives way.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from demog.core.arrays import Floats
+from demog.recapture.engine.likelihood import Likelihood
+from demog.recapture.engine.mixtures import in_order
+from demog.recapture.engine.model import Model
+from demog.recapture.engine.optimise import Peak, climb
+from demog.recapture.engine.search import interior_start
+from demog.recapture.formulas.links import EDGE
+
+#: On each coefficient, in animals. Half of one is Jeffreys's prior for a proportion.
+_PULL = 0.5
+#: A rate that the data hold on a boundary recoils by ½ to 1 on its link's scale.
+_LEAST_RECOIL = 0.25
+_TOUCHES, _ROUGHLY = 0.1, 1e-3
+
+
+class Freed(NamedTuple):
+    """Where the estimates come to rest when they are pulled off their boundaries.
+
+    Args:
+        root: Columns: a square root of the covariance there, which takes nothing as known.
+        recoil: Newton's step from there if the pull were let go, in units of those columns.
+        has_ridge: Whether some rate that the Hessian took as known would stay where it was pulled.
+    """
+
+    point: Floats
+    root: Floats
+    recoil: Floats
+    has_ridge: bool
+
+
+def free_boundaries(likelihood: Likelihood, peak: Peak, flat: Floats) -> Freed | None:
+    """`flat` has the peak's flat directions as columns. None if the pull leads to another peak."""
+    model = likelihood.model
+    if model.penalised or not peak.converged:  # a penalty holds only at the peak it was made for
+        return None
+    pulled = _Pulled(likelihood)
+    rest = climb(pulled, interior_start(model, peak.point), tolerance=_ROUGHLY)
+    if (ordered := in_order(likelihood, rest.point)) is not rest.point:
+        rest = climb(pulled, ordered, tolerance=_ROUGHLY)
+    value, slope = likelihood.at(rest.point)
+    if peak.value - value > _PULL * model.size:
+        return None
+    curvatures, axes = np.linalg.eigh(rest.information)
+    root = axes / np.sqrt(np.abs(curvatures) + _ROUGHLY**2)
+    recoil = slope @ root
+    was_flat = np.linalg.norm(pulled.rows @ flat, axis=1) > _TOUCHES
+    stays = np.abs(pulled.rows[was_flat] @ root @ recoil) < _LEAST_RECOIL
+    return Freed(rest.point, root, recoil, bool(stays.any()))
+
+
+def hide_a_class(likelihood: Likelihood, peak: Peak) -> Peak:
+    """The best fit near this one in which the last hidden class is never seen."""
+    model = likelihood.model
+    logits = {
+        name: v[0] for name, v in model.logits(interior_start(model, peak.point)[None]).items()
+    }
+    for name, parameter in model.parameters.items():
+        if parameter.grid.occasion is not None:
+            logits[name][-1] -= EDGE / 2
+    start = model.nearest(logits, peak.point[model.n_coefficients :])
+    return climb(likelihood, start, tolerance=1e-3)
+
+
+class _Pulled(Likelihood):
+    """As if half a success and half a failure had been added for each coefficient."""
+
+    def __init__(self, free: Likelihood) -> None:
+        vars(self).update(vars(free))
+        self._free, self._middle, self.rows = free, free.model.start(), _linear_rows(free.model)
+        squares = self.rows**2  # the columns are orthogonal, so these add up to leverages
+        self._pulls = _PULL * (squares / squares.sum(axis=0)).sum(axis=1)
+
+    def __call__(self, points: Floats, with_value: bool = True) -> tuple[Floats, Floats]:
+        value, gradient = self._free(points, with_value)
+        half = (points - self._middle) @ self.rows.T / 2
+        cost = 2 * np.logaddexp(half, -half) @ self._pulls
+        return value - cost, gradient - (np.tanh(half) * self._pulls) @ self.rows
+
+    def information(self, point: Floats, directions: Floats) -> Floats:
+        return self._free.information(point, directions) + self._stiffness(point, directions)
+
+    def rough_information(self, point: Floats, directions: Floats) -> Floats:
+        return self._free.rough_information(point, directions) + self._stiffness(point, directions)
+
+    def _stiffness(self, point: Floats, directions: Floats) -> Floats:
+        bends = self._pulls * (1 - np.tanh(self.rows @ (point - self._middle) / 2) ** 2) / 2
+        return np.asarray(directions @ (self.rows.T * bends) @ self.rows @ directions.T)
+
+
+def _linear_rows(model: Model) -> Floats:
+    """The weights on the coordinates of every rate's linear value, and of each ln f0."""
+    blocks = [np.eye(model.size)[model.n_coefficients :]]
+    for name, design in model.designs.items():
+        rows = design.own_rows(name)[0]
+        blocks.append(np.zeros((len(rows), model.size)))
+        blocks[-1][:, model.spans[design]] = rows
+    return np.vstack(blocks)

@@ -46,7 +46,10 @@ def write(folder: Path) -> None:
     title = "Franciscanas del sur de Brasil (Secchi & Fletcher 2004);;\n;;\n"
     (folder / "franciscana-counts.csv").write_bytes((title + table).encode("utf-8-sig"))
     simulated_log().to_csv(folder / "simulated-sightings.csv", index=False, lineterminator="\n")
-    demog.datasets.simulated_azores().write_inp(folder / "simulated-azores.inp")
+    # Its occasions are numbered, as in any file that MARK users bring.
+    demog.datasets.simulated_azores().changed(occasions=None).write_inp(
+        folder / "simulated-azores.inp"
+    )
 
 
 if __name__ == "__main__":

@@ -13,12 +13,17 @@ import numpy as np
 import pandas as pd
 
 from demog.core.record import how_read
+from demog.core.stored import column_kinds, escaped, packed
 from demog.core.summary import Summary
 from demog.core.version import __version__
 from demog.errors import DataError
 
 #: A spreadsheet that opens a CSV file runs any cell that starts with one of these.
 _STARTS_A_FORMULA = tuple("=+-@\t\r")
+#: A sheet's limits: the characters in its name and in a cell, and its rows and columns.
+_LONGEST_NAME, _LONGEST_CELL, _MOST_ROWS, _MOST_COLUMNS = 31, 32_767, 2**20, 2**14
+#: A workbook reads _x00EA_ as ê.
+_LIKE_AN_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
 
 Rows = list[list[Any]]
 
@@ -35,6 +40,10 @@ def export(
     ``about.txt``, the workbook and the figures record the version of demog, and the seed.
     ``about.txt`` also says how each table that came from a file was read. An open class keeps its
     sign, as in "20+". Nothing is overwritten: if the folder exists, its name gets a number.
+
+    Data come back whole through their reader. Histories give their summary, and a second table
+    whose name ends in ``-histories``. That, an m-array and a table of animals end in an empty
+    column, whose header holds what the table cannot, such as the intervals.
 
     Args:
         folder: Where to save.
@@ -54,22 +63,35 @@ def export(
     about = [stamp, f"Made on {datetime.date.today()}."]
     about += [notes] if isinstance(notes, str) else notes
     tables, figures, taken = {}, {}, {"about"}
-    for name, item in items.items():
-        safe = re.sub(r"\W+", "-", str(name)).strip("-")[:26] or "item"  # for a file or a sheet
-        stem = _unused(safe, lambda stem: stem.casefold() in taken)
+
+    def new_stem(name: Any, ending: str = "") -> str:
+        """A name for a file and a sheet, with room for a number."""
+        safe = re.sub(r"\W+", "-", str(name)).strip("-")[: _LONGEST_NAME - 5 - len(ending)]
+        stem = _unused((safe or "item") + ending, lambda stem: stem.casefold() in taken)
         taken.add(stem.casefold())
-        if hasattr(getattr(item, "figure", None), "savefig"):
+        return stem
+
+    for stem, (name, item) in zip([*map(new_stem, items)], items.items(), strict=True):
+        is_table = isinstance(item, pd.DataFrame | pd.Series)  # whose labels are attributes too
+        if not is_table and hasattr(getattr(item, "figure", None), "savefig"):
             figures[stem] = item.figure
-        else:
-            tables[stem], remarks = _table(name, item)
-            about += [f"{name}: {remark}" for remark in dict.fromkeys(remarks + _reading(item))]
+            continue
+        table, remarks = _table(name, item)
+        tables[stem] = _rows(table)
+        about += [f"{name}: {remark}" for remark in dict.fromkeys(remarks + _reading(item))]
+        if not is_table and hasattr(item, "beside_summary"):
+            for ending, table in item.beside_summary().items():
+                tables[new_stem(name, f"-{ending}")] = _rows(table)
+    sheets = {stem: rows for stem, rows in tables.items() if _fits_a_sheet(rows)}
+    left_out = [f"{stem}.csv is too large for a sheet." for stem in tables if stem not in sheets]
+    about += left_out
 
     try:
         place = Path(_unused(str(Path(folder).expanduser()), os.path.exists))
         place.mkdir(parents=True)
         for stem, rows in tables.items():
             _write_csv(place / f"{stem}.csv", rows)
-        _write_workbook(place / "results.xlsx", tables | {"about": [[line] for line in about]})
+        _write_workbook(place / "results.xlsx", sheets | {"about": [[line] for line in about]})
         for stem, figure in figures.items():
             for suffix, key in ((".png", "Software"), (".pdf", "Creator")):
                 path = place / (stem + suffix)
@@ -80,7 +102,7 @@ def export(
             f"Cannot write to {folder}: {error.strerror}. Choose another folder."
         ) from None
     sizes = {path.name: -(-path.stat().st_size // 1000) for path in sorted(place.iterdir())}
-    return Summary(f"Saved in {place}", pd.Series(sizes).to_frame("kB"), [stamp])
+    return Summary(f"Saved in {place}", pd.Series(sizes).to_frame("kB"), [stamp, *left_out])
 
 
 def _unused(name: str, is_taken: Callable[[str], bool]) -> str:
@@ -89,23 +111,43 @@ def _unused(name: str, is_taken: Callable[[str], bool]) -> str:
     return next(itertools.filterfalse(is_taken, itertools.chain([name], numbered)))
 
 
-def _table(name: Any, item: Any) -> tuple[Rows, list[str]]:
-    item = item.summary() if hasattr(item, "summary") else item
-    if isinstance(item, Summary):
-        table, remarks = item.table, [item.heading, *item.notes]
-    elif isinstance(item, pd.DataFrame | pd.Series):
-        table, remarks = _with_open_class(item), list(item.attrs.get("notes", ()))
-    else:
+def _table(name: Any, item: Any) -> tuple[pd.DataFrame, list[str]]:
+    if isinstance(item, pd.DataFrame | pd.Series):
+        return _with_open_class(item), list(item.attrs.get("notes", ()))
+    summary = item.summary() if callable(getattr(item, "summary", None)) else item
+    if not isinstance(summary, Summary):
         raise DataError(f"{name!r} is a {type(item).__name__}. Give a result, table or figure.")
+    return summary.table, [summary.heading, *summary.notes]
+
+
+def _rows(table: pd.DataFrame) -> Rows:
     header = [*(level or "" for level in table.index.names), *table.columns]
     labels = table.index.to_frame().to_numpy(object)
     rows = [header, *np.hstack([labels, table.to_numpy(object)]).tolist()]
-    return [[_cell(value) for value in row] for row in rows], remarks
+    rows = [[_cell(value) for value in row] for row in rows]
+    is_of_animals = [*table.columns[:2]] == ["age_min", "age_max"]
+    if table.columns.empty or not (is_of_animals or "stored" in table.attrs):
+        return rows
+    if table.index.names == [None] and table.index.dtype.kind == "i":
+        rows = [row[1:] for row in rows]
+    return _with_settings(rows, table)
+
+
+def _with_settings(rows: Rows, table: pd.DataFrame) -> Rows:
+    """The rows as `reading.tables.stored` takes them, with a last column for the settings."""
+    settings = table.attrs.get("stored", {})
+    if "missed" not in settings:  # an m-array has nothing but counts
+        settings = settings | {"columns": column_kinds(table)}
+    # Versions before format 3 find two columns for one role, and stop instead of misreading.
+    rows[0].append(f"{table.columns[0]} {packed(settings)}")
+    rows = [[escaped(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
+    return [rows[0], *([*row, None] for row in rows[1:])]
 
 
 def _with_open_class(item: "pd.DataFrame | pd.Series[Any]") -> pd.DataFrame:
     """The table, with a plus after the first age of an open class, wherever its ages are."""
-    table, first = pd.DataFrame(item), item.attrs.get("open_from")
+    table = item if isinstance(item, pd.DataFrame) else pd.DataFrame(item)
+    first = item.attrs.get("open_from")
     if first is None:
         return table
     label = {first: f"{first}+"}
@@ -145,8 +187,17 @@ def _write_csv(path: Path, rows: Rows) -> None:
         is_risky = isinstance(value, str) and value.lstrip(" ").startswith(_STARTS_A_FORMULA)
         return f"'{value}" if is_risky else value
 
+    # Outside quotes, these could be taken for the delimiter.
+    has_others = any(isinstance(c, str) and re.search("[;|\t]", c) for row in rows for c in row)
     with path.open("w", encoding="utf-8-sig", newline="") as file:  # Excel needs the mark
-        csv.writer(file).writerows([guarded(value) for value in row] for row in rows)
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC if has_others else csv.QUOTE_MINIMAL)
+        writer.writerows([guarded(value) for value in row] for row in rows)
+
+
+def _fits_a_sheet(rows: Rows) -> bool:
+    if len(rows) > _MOST_ROWS or len(rows[0]) > _MOST_COLUMNS:
+        return False
+    return not any(isinstance(c, str) and len(c) > _LONGEST_CELL for row in rows for c in row)
 
 
 def _write_workbook(path: Path, sheets: Mapping[str, Rows]) -> None:
@@ -160,7 +211,8 @@ def _write_workbook(path: Path, sheets: Mapping[str, Rows]) -> None:
         for row, values in enumerate(rows, 1):
             for column, value in enumerate(values, 1):
                 if isinstance(value, str):  # typed as text, or a leading = makes it a formula
-                    sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub(" ", value)).data_type = "s"
+                    text = _LIKE_AN_ESCAPE.sub("_x005F_", ILLEGAL_CHARACTERS_RE.sub(" ", value))
+                    sheet.cell(row, column, text).data_type = "s"
                 else:
                     sheet.cell(row, column, value)
     book.save(path)

@@ -48,3 +48,33 @@ def test_a_bad_item_leaves_no_folder(tmp_path):
     with pytest.raises(demog.DataError, match="'x' is a int"):
         demog.export(tmp_path / "out", {"x": 3})
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("label", ["summary", "figure", "beside_summary", "attrs", "index", "age"])
+def test_a_label_is_not_taken_for_a_method(label, tmp_path):
+    items = {"t": pd.DataFrame({label: [1]}), "s": pd.Series([2], [label], name="x")}
+    demog.export(tmp_path / "out", items)
+    assert (tmp_path / "out/t.csv").read_text("utf-8-sig").split() == [f",{label}", "0,1"]
+    assert (tmp_path / "out/s.csv").read_text("utf-8-sig").split() == [",x", f"{label},2"]
+
+
+def test_histories_give_their_summary_and_their_rows(tmp_path):
+    histories = demog.Histories(["011", "110"], covariates={"pod": ["=J", "K"]})
+    long = "a very long name for a sheet of a workbook"
+    items = {"a": histories, "a histories": pd.Series([1]), long: histories}
+    demog.export(tmp_path / "out", items)
+    book = openpyxl.load_workbook(tmp_path / "out/results.xlsx")
+    assert max(map(len, book.sheetnames)) <= 31
+    assert [cell.value for cell in book["a"][1]] == ["occasion", "seen", "new"]
+    assert [cell.value for cell in book["a-histories"][2]] == [0, 1]
+    assert [cell.value for cell in book["a-histories-2"][2]] == ["011", 1, "=J", None]
+    assert "011,1,'=J," in (tmp_path / "out/a-histories-2.csv").read_text("utf-8-sig")
+
+
+def test_a_table_too_large_for_a_sheet_is_only_a_csv_file(tmp_path):
+    histories = demog.Histories([["a" * 40] * 1000], states=True)
+    saved = demog.export(tmp_path / "out", {"h": histories})
+    assert saved.notes[1:] == ("h-histories.csv is too large for a sheet.",)
+    assert openpyxl.load_workbook(tmp_path / "out/results.xlsx").sheetnames == ["h", "about"]
+    again = demog.read_histories(tmp_path / "out/h-histories.csv")
+    assert again.to_frame().equals(histories.to_frame())

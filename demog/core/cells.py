@@ -45,9 +45,9 @@ def trim(text: str) -> str:
     if text.isascii() and "'" not in text and "=" not in text:  # nearly always
         return text.strip()
     text = unicodedata.normalize("NFC", text.translate(_TYPED)).strip()
-    # How people keep a spreadsheet from turning 0101 into a number.
-    guarded = re.fullmatch(r"'([\d.]+)'?|=\"(.*)\"", text)
-    return (guarded[1] or guarded[2]) if guarded else text
+    # How people keep a spreadsheet from turning 0101 into a number, or +1 into a formula.
+    guarded = re.fullmatch(r"'([\d.]+)'?|=\"(.*)\"|'([-=+@].*)", text)
+    return "".join(guarded.groups("")) if guarded else text
 
 
 def plain(text: str) -> str:

@@ -182,10 +182,10 @@ def test_every_group_of_a_mark_file_is_read(groups):
     assert read("histories", "101 1 0;|011 0 1;|110 0 1;", groups=groups).n_animals == 3
 
 
-@pytest.mark.parametrize("text", ["101 1 0;|011 0 1;|110 0 1;", "101 5 2;|011 3 4;"])
-def test_too_few_group_names_lose_no_animal(text):
+def test_too_few_group_names_lose_no_animal():
     with pytest.raises(demog.AmbiguousDataError, match=r"groups=\['male', '2'\]"):
-        read("histories", text, groups=["male"])
+        read("histories", "101 1 0;|011 0 1;|110 0 1;", groups=["male"])
+    assert "another group" in read("histories", "101 5 2;|011 3 4;", groups=["male"]).notes[1]
     assert read("histories", "101 1 210;|011 1 195;", groups=["male"]).n_animals == 2
 
 

@@ -103,7 +103,7 @@ def test_what_is_written_is_read_back(seed, tmp_path):
     table = read_histories(data.to_frame(), states=data.states or False, live_dead=live_dead)
     assert tally(table) == tally(data)
     demog.export(tmp_path / "out", {"study": data})
-    text = next((tmp_path / "out").glob("study*.csv")).read_text("utf-8-sig")
+    text = (tmp_path / "out/study.csv").read_text("utf-8-sig")
     assert ("found dead" in text, f"in {names[0]}" in text) == (live_dead, len(names) > 1)
 
 

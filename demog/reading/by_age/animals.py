@@ -21,6 +21,7 @@ from demog.reading.tables.columns import as_column
 from demog.reading.tables.identifiers import with_animal
 from demog.reading.tables.record import recorded
 from demog.reading.tables.roles import ask, either
+from demog.reading.tables.stored import animal_arguments, row_labels
 from demog.reading.tables.table import Table
 from demog.reading.tables.traits import animal_covariates
 
@@ -91,7 +92,11 @@ def read_animals(
     given |= {"animal": animal, "dead": dead, "unknown": unknown, "plus": plus, "spans": spans}
     given |= {"unit": unit, "repeats": repeats}
     given |= {"transposed": transposed, "sheet": sheet, "encoding": encoding}
-    result, table = read_by_age(_read, source, given, _describe, pd.DataFrame.equals, _LOWEST)
+
+    def read(table: Table, **given: Any) -> tuple[pd.DataFrame, Table]:
+        return _read(table, **animal_arguments(table, given))
+
+    result, table = read_by_age(read, source, given, _describe, pd.DataFrame.equals, _LOWEST)
     return recorded(result, table, given, result["count"].sum())
 
 
@@ -167,8 +172,7 @@ def _read(
     own = dict(zip(_OWN, (first[known].astype(int), last[known], counts[known]), strict=True))
     table = table.without(~known, "without an age", "")
     table, covariates = _covariates(table, unknown_codes(options["unknown"]), notes)
-    index = pd.Index(table.numbers, name=table.unit.lower())
-    return pd.DataFrame(own | covariates, index), table.noted(*notes)
+    return pd.DataFrame(own | covariates, row_labels(table)), table.noted(*notes)
 
 
 def _describe(animals: pd.DataFrame) -> str:

@@ -24,13 +24,14 @@ from demog.reading.resightings.sightings import is_log, read_log
 from demog.reading.resightings.states import state_codes
 from demog.reading.tables import headers
 from demog.reading.tables.layout import read_table
+from demog.reading.tables.stored import history_arguments, with_timing
 from demog.reading.tables.table import Table
 from demog.recapture.data.histories import Histories
 
 
 def read_histories(
     source: Any,
-    groups: str | Sequence[str] | int | None = None,
+    groups: str | Sequence[str] | Mapping[str, Sequence[str]] | int | None = None,
     intervals: Any = None,
     secondaries: Sequence[int] | None = None,
     *,
@@ -44,7 +45,7 @@ def read_histories(
     blanks: str | None = None,
     repeats: str | None = None,
     transposed: bool | None = None,
-    comments: bool = False,
+    comments: bool | str = False,
     occasions: Sequence[Any] | None = None,
     n_occasions: int | None = None,
     sheet: str | None = None,
@@ -60,8 +61,9 @@ def read_histories(
     Args:
         source: A path, an open file or a DataFrame.
         groups: For ``.inp``, a name for each column of counts, or their number; they become the
-            levels of the factor ``group``. For a table, the columns that divide the animals into
-            groups, or ``[]`` for none.
+            levels of the factor ``group``. A dict gives other factors a level for each column:
+            ``{"sex": ["F", "M"]}``. For a table, the columns that divide the animals into groups,
+            or ``[]`` for none.
         intervals: As in :class:`Histories`.
         secondaries: The number of occasions in each primary period of a robust design.
         states: True if every symbol but 0 and a dot is a state. A list also sets their order, and a
@@ -80,7 +82,8 @@ def read_histories(
             ``"keep"`` counts each row as a different animal.
         transposed: Whether each row is an occasion and each column an animal, if that is in doubt.
         comments: For a file from :meth:`Histories.write_inp`, whether to read the factors that it
-            put in comments.
+            put in comments. For one from version 0.2.0 or earlier, this may be the name of the
+            factor whose levels hold commas.
         occasions: A label for each occasion or primary period, such as its year.
         n_occasions: The true length of histories whose leading zeros a spreadsheet has removed.
         sheet: The sheet of a workbook, or the data frame of an R file, if it has several.
@@ -128,16 +131,19 @@ def read_histories(
 
 def _from_inp(name: str, text: str, notes: list[str], **given: Any) -> tuple[Histories, Table]:
     own = _taken(given, "groups", "covariates", "codes", "comments", "states")
-    timing = _taken(given, "intervals", "secondaries", "occasions", "live_dead")
-    length = _taken(given, "columns", "n_occasions")["n_occasions"]
+    names = "intervals", "secondaries", "occasions", "live_dead"
+    timing = {name: given.pop(name) for name in (*names, "n_occasions") if name in given}
+    _taken(given, "columns")
     _refuse_others(given, f"{name} is a MARK file")
-    records = parse_inp(text, **own, name=name)
-    return _histories(records._replace(notes=records.notes + notes), length, **timing)
+    records = parse_inp(text, **own, name=name, timing=timing)
+    timing = with_timing(records.stored, timing)
+    records = records._replace(notes=records.notes + notes)
+    return _histories(records, timing.get("n_occasions"), **_taken(timing, *names))
 
 
-def _from_table(
-    table: Table, transposed: bool | None = None, **given: Any
-) -> tuple[Histories, Table]:
+def _from_table(table: Table, **given: Any) -> tuple[Histories, Table]:
+    table, given = history_arguments(table, given)
+    transposed = given.pop("transposed", None)
     is_free = "columns" not in given and "date" not in given
     marks = state_codes(table, given.get("states"), {})
     # Cells with states hide the occasions from `is_log`.
@@ -185,12 +191,6 @@ def _histories(
     live_dead: bool | None,
 ) -> tuple[Histories, Table]:
     notes = list(records.notes)
-    live_dead = bool(live_dead or records.live_dead)
-    if records.live_dead and intervals is None:
-        intervals = records.intervals
-    elif records.intervals is not None:
-        stored = np.array(records.intervals)[: -1 if records.live_dead else None]
-        intervals, secondaries = _with_header(stored, intervals, secondaries)
     is_robust = secondaries is not None or (intervals is not None and not np.all(intervals))
     if occasions is None and records.occasions and not is_robust:
         occasions = records.occasions
@@ -214,22 +214,11 @@ def _histories(
         occasions=occasions,
         notes=notes,
         states=records.states or False,
-        live_dead=live_dead,
+        live_dead=bool(live_dead),
         _place=records.place,
     )
-    if length is None and records.intervals is None and not (records.occasions or live_dead):
+    if length is None and not (records.occasions or live_dead):
         check_not_live_dead(histories)
     histories.notes += cautions(histories)
     assert records.table is not None
     return histories, records.table
-
-
-def _with_header(stored: Any, intervals: Any, secondaries: Any) -> tuple[Any, Any]:
-    """The file's timing fills in whichever half the user did not give, if it fits the other."""
-    sizes = np.diff([-1, *np.flatnonzero(stored), len(stored)]).tolist()
-    if intervals is None and (stored != 1).any():
-        if secondaries is None or np.array_equal(secondaries, sizes):
-            return stored, secondaries
-    elif secondaries is None and np.shape(intervals) in ((), (len(sizes) - 1,)) and max(sizes) > 1:
-        return intervals, sizes
-    return intervals, secondaries

@@ -1,17 +1,24 @@
 """M-arrays, from files and tables."""
 
+import os
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from demog.core.arrays import Bools, Floats
 from demog.core.cells import is_called, is_unknown, to_number
 from demog.errors import DataError
-from demog.reading.formats.rows import FAULTS
+from demog.reading.formats.rows import FAULTS, is_workbook
+from demog.reading.formats.sheets import workbook_rows
+from demog.reading.formats.source import Source, load
 from demog.reading.resightings.occasions import intervals_between
 from demog.reading.tables import headers
-from demog.reading.tables.columns import as_column
 from demog.reading.tables.layout import read_table, turned
 from demog.reading.tables.record import recorded
 from demog.reading.tables.table import Table
@@ -23,6 +30,7 @@ def read_m_array(
     source: Any,
     intervals: Any = None,
     *,
+    missed: Any = None,
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> MArray:
@@ -30,7 +38,16 @@ def read_m_array(
 
     It has a row for each release, labelled in the first column, and a column for each later
     occasion. It also needs a column ``never``, or ``released``, or both. A column ``group`` stacks
-    the m-arrays of several groups.
+    the m-arrays of several groups. One from :func:`export` brings its intervals and missed
+    occasions with it.
+
+    Args:
+        source: A path, an open file or a DataFrame.
+        intervals: The time from each occasion to the next. By default 1, or the gaps between
+            the years in the header.
+        missed: The labels of any occasions without a survey, or a dict of them for each group.
+        sheet: The sheet of a workbook, or the data frame of an R file, if it has several.
+        encoding: The encoding of a text file, if it is guessed wrongly.
 
     Example:
         >>> import demog, pandas as pd
@@ -39,6 +56,33 @@ def read_m_array(
         >>> demog.read_m_array(table).summary().table["never"].tolist()
         [7, 12]
     """
+    loaded = source if isinstance(source, pd.DataFrame | Source) else load(source)
+    table, counts, labels = _read_counts(loaded, sheet, encoding)
+    size, stored = len(next(iter(counts.values()))), table.stored or {}
+    if stored and len(stored.get("intervals", ())) != size:
+        stored = {}
+        table = table.noted("The timing in the last header does not fit, and is not used.")
+    given = {"intervals": intervals, "missed": missed, "encoding": encoding}
+    if stored:
+        labels = stored.get("occasions", labels)
+        intervals = stored["intervals"] if intervals is None else intervals
+        missed = stored.get("missed") if missed is None else missed
+        if given["missed"] is None and isinstance(missed, dict):  # a group may have been deleted
+            missed = {group: missed.get(group, []) for group in counts}
+    elif intervals is None:
+        table, intervals = _implied_intervals(table, labels, size, source, loaded)
+    tables = counts if "group" in table.roles.values() else counts[""]
+    labels = MArray(tables, occasions=labels).releases()["occasions"]  # checks, and numbers them
+    dots, notes = _missed_occasions(missed, counts, labels)
+    notes = [*table.notes, *notes]
+    result = MArray(tables, intervals=intervals, occasions=labels, notes=notes, _missed=dots)
+    return recorded(result, table, given)
+
+
+def _read_counts(
+    source: Any, sheet: str | None, encoding: str | None
+) -> tuple[Table, dict[str, Any], list[Any] | None]:
+    """The counts of each group, and any labels of the occasions."""
     ends = headers.NEVER | headers.RELEASED
     table = read_table(
         source,
@@ -58,7 +102,7 @@ def read_m_array(
         next(iter(table.called(words)), None)
         for words in (headers.NEVER, headers.RELEASED, headers.GROUP)
     )
-    not_occasions = (never, released, group, *table.called(headers.TOTAL))
+    not_occasions = (never, released, group, *([] if table.stored else table.called(headers.TOTAL)))
     names = [name for name in table.columns if name not in not_occasions]
     names[1:] = [n for n in names[1:] if table.each(n, _could_count).mean() > 0.5]
     if (
@@ -95,23 +139,22 @@ def read_m_array(
         wrong = (unseen < 0) | (table.counts(released) != unseen + counts.sum(axis=1))
         table.refuse(wrong, released, "It must be the recaptures plus those never seen again.")
     counts = np.column_stack([counts, unseen])
-    tables = {level: counts[table.columns[group] == level] for level in levels} if group else counts
-    labels = _release_labels(table, names, size)
-    given = {"intervals": intervals, "encoding": encoding}
-    if intervals is None and labels and all(isinstance(x, int) and x >= 1800 for x in labels):
-        intervals, notes = intervals_between(labels)
-        table = table.noted(*notes)
-    result = MArray(tables, intervals=intervals, occasions=labels, notes=table.notes)
-    return recorded(result, table, given)
+    tables = {level: counts[rows == code] for code, level in enumerate(levels)}
+    return table, tables, _release_labels(table, names, size)
 
 
 def _with_groups(table: Table) -> Table:
     """`export` writes the releases of several groups as "F, 1981"."""
     first = next(iter(table.columns))
-    parts = [cell.rpartition(", ") for cell in table.columns[first]]
+    stored = table.stored or {}
+    if isinstance(stored.get("missed"), list):  # it has no groups
+        return table
+    labels = stored.get("occasions", ())
+    known = {f"{g}, {t}": (g, "", str(t)) for g in stored.get("missed", ()) for t in labels}
+    parts = [known.get(cell) or cell.rpartition(", ") for cell in table.columns[first]]
     if table.called(headers.GROUP) or not all(group for group, _, _ in parts):
         return table
-    groups, _, releases = map(as_column, zip(*parts, strict=True))
+    groups, _, releases = (pd.Categorical(c, [*dict.fromkeys(c)]) for c in zip(*parts, strict=True))
     if len(releases.categories) != len(table) / len(groups.categories):
         return table
     return replace(table, columns={"group": groups, **table.columns, first: releases})
@@ -128,3 +171,80 @@ def _release_labels(table: Table, names: list[str], size: int) -> list[Any] | No
     if all(to_number(label).is_integer() for label in labels):
         return [int(to_number(label)) for label in labels]
     return labels if len(set(labels)) == len(labels) else None
+
+
+def _missed_occasions(
+    missed: Any, counts: Mapping[str, Floats], labels: Sequence[Any]
+) -> tuple[Bools, list[str]]:
+    """For each group, the occasions without a survey; and a note if there may be some unnamed."""
+    stack = np.stack([*counts.values()])
+    released = np.pad(stack.sum(axis=2), ((0, 0), (0, 1)))
+    recaptured = np.pad(stack[..., :-1].sum(axis=1), ((0, 0), (1, 0)))
+    empty = released + recaptured == 0
+    dots = _named([] if missed is None else missed, [*counts], labels)
+    if (wrong := np.flatnonzero((dots & ~empty).any(axis=0))).size:
+        raise DataError(
+            f"Animals were seen on occasion {labels[wrong[0]]!r}, so it was not missed. Correct "
+            "missed=, or give missed=[] for none."
+        )
+    if missed is not None or not empty.any():
+        return dots, []
+    blank = [labels[i] for i in np.flatnonzero(empty.any(axis=0))]
+    whom = "animal" if (empty == empty[0]).all() else "animal of some group"
+    return dots, [
+        f"No {whom} was seen on occasion(s) {blank}, which are taken as surveyed. List any that "
+        "had no survey with missed=."
+    ]
+
+
+def _named(missed: Any, groups: Sequence[str], labels: Sequence[Any]) -> Bools:
+    by_group = missed if isinstance(missed, Mapping) else dict.fromkeys(groups, missed)
+    found, texts = np.zeros((len(groups), len(labels)), dtype=bool), [*map(str, labels)]
+    for group, named in by_group.items():
+        for label in map(str, np.atleast_1d(np.array(named, dtype=object))):
+            if label not in texts or str(group) not in groups:
+                raise DataError(
+                    f"missed is {missed!r}. List some of the occasions {[*labels]}, or give a "
+                    f"dict of such lists for the groups {[*groups]}."
+                )
+            found[groups.index(str(group)), texts.index(label)] = True
+    return found
+
+
+def _implied_intervals(
+    table: Table, labels: list[Any] | None, size: int, source: Any, loaded: Any
+) -> tuple[Table, Any]:
+    """The intervals of a table that does not carry them, or None, with a note on any guess."""
+    is_exported = {"release", "released", "never"} <= table.columns.keys()
+    if is_exported and isinstance(loaded, Source):
+        intervals = _reported_intervals(source, loaded, table.arguments.get("sheet"), size)
+        if intervals is not None:
+            note = "The intervals are taken from the report's 'about', which has four digits."
+            return table.noted(note) if {*intervals} != {1} else table, intervals
+    if labels and all(isinstance(label, int) and label >= 1800 for label in labels):
+        intervals, notes = intervals_between(labels)
+        if intervals is not None:
+            return table.noted(*notes), intervals
+    if is_exported:
+        table = table.noted(
+            "The table holds no intervals, so each is taken as 1. Give any others with "
+            "intervals=. If it was exported with its histories, they are in about.txt."
+        )
+    return table, None
+
+
+def _reported_intervals(source: Any, loaded: Source, sheet: Any, size: int) -> list[float] | None:
+    """Before format 3, a report on sightings gave the intervals only in its ``about``."""
+    about = ""
+    with suppress(DataError, OSError):
+        if sheet == "m-array" and is_workbook(loaded):
+            about = "\n".join(row[0] for row in workbook_rows(loaded, "about")["about"].cells)
+        elif isinstance(source, str | os.PathLike) and loaded.name == "m-array.csv":
+            about = Path(source).expanduser().with_name("about.txt").read_text("utf-8", "replace")
+    # In any other export, the m-array and the sightings may be of different studies.
+    is_report = re.search(r"(?m)^Settings: phi=", about) and "\nsightings: Capture hist" in about
+    if not is_report:
+        return None
+    found = re.search(r"(?m)^sightings: Intervals: (.*)\.$", about)
+    intervals = [*map(to_number, found[1].split(", "))] if found else [1.0] * size
+    return intervals if len(intervals) == size else None

@@ -15,6 +15,7 @@ from demog.reading.formats.sheets import read_sheets
 from demog.reading.formats.source import Source, load
 from demog.reading.tables.columns import as_column, filled_columns
 from demog.reading.tables.roles import which
+from demog.reading.tables.stored import with_stored
 from demog.reading.tables.table import Table
 from demog.reading.tables.totals import without_totals
 
@@ -41,7 +42,7 @@ def find_table(
 ) -> Table:
     """The table under its header, with any totals still in it."""
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source)
+        return with_stored(_from_frame(source))
     loaded = source if isinstance(source, Source) else load(source)
     sheets = read_sheets(loaded, sheet, encoding)
 
@@ -61,7 +62,7 @@ def find_table(
         table = _from_rows(rows, loaded.name, is_header, is_data).noted(*rows.notes)
     if len(sheets) > 1:
         table = table.noted(f"Read the sheet {titles[0]!r}.")
-    return table.settled(sheet=titles[0] or None)
+    return with_stored(table).settled(sheet=titles[0] or None)
 
 
 def turned(table: Table, corner: str | None = None) -> Table:

@@ -37,6 +37,8 @@ class Table:
     left_out: tuple[tuple[str, Ints], ...] = ()
     #: The reader's arguments that the reading so far amounts to.
     arguments: Mapping[str, Any] = field(default_factory=dict)
+    #: The settings that a table from `export` carries.
+    stored: Mapping[str, Any] | None = None
 
     #: What `each` has found, by column and function. Tables that share a column share this.
     _found: dict[tuple[int, Any], Any] = field(default_factory=dict, repr=False)

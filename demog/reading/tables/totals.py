@@ -19,6 +19,9 @@ _STATISTICS = _AVERAGES | {"sd", "se", "de", "dp", "std", "stdev", "n", "min", "
 
 def without_totals(table: Table) -> Table:
     """Drops totals, and the rows of effort, statistics and remarks that stand among the data."""
+    foot = plain(str(next(iter(table.columns.values()))[-1])) if table.stored else ""
+    if table.stored and _total_word(foot) != foot:  # `export` writes none, and none was added
+        return table
     filled = np.sum([column != "" for column in table.columns.values()], axis=0)
     leading = np.ones(len(table), dtype=bool)
     is_effort, is_remark, labels = ~leading, ~leading, np.full(len(table), "", dtype=object)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from demog.core.cells import is_called
 from demog.reading.tables import headers
+from demog.reading.tables.stored import stored_column
 from demog.reading.tables.table import Table
 
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")
@@ -38,6 +39,8 @@ def animal_covariates(
         if given is not None
     }
     renamed = dict.fromkeys([n for n in table.called(headers.GROUP) if n in names][:1], "group")
+    if table.stored is not None:  # it says which columns make groups
+        renamed = {}
     renamed |= wanted.get("covariates", {}) | wanted.get("groups", {})
     names = list(renamed) if covariates is not None else [*dict.fromkeys([*names, *renamed])]
     described = {renamed.get(name, name): _covariate(table, name, notes) for name in names}
@@ -45,6 +48,8 @@ def animal_covariates(
 
 
 def _covariate(table: Table, name: str, notes: list[str]) -> Any:
+    if (exact := stored_column(table, name)) is not None:
+        return exact
     faulty = table.faulty(name)
     if faulty.any():
         notes.append(

@@ -61,7 +61,16 @@ class Histories(HistoryRows, Result):
     def to_frame(self) -> pd.DataFrame:
         """Each row's history (``ch``), count (``freq``, negative if lost) and covariates."""
         table = pd.DataFrame({"ch": self.texts(), "freq": self.signed_counts})
-        return pd.concat([table, self.covariate_table], axis=1)
+        table = pd.concat([table, self.covariate_table], axis=1)
+        table.attrs["stored"] = self.settings()
+        return table
+
+    def beside_summary(self) -> dict[str, pd.DataFrame]:
+        """The tables that `export` saves as well as the summary.
+
+        :meta private:
+        """
+        return {"histories": self.to_frame()}
 
     def with_covariates(self, **columns: Any) -> "Histories":
         """A copy with more covariates, each with a value for every row of :meth:`to_frame`."""
@@ -163,8 +172,9 @@ class Histories(HistoryRows, Result):
         """Save the histories for Program MARK, replacing any file of that name.
 
         Each group gets a column of counts, and numeric covariates follow. Other factors go in a
-        comment, so use :meth:`grouped` first if MARK is to see them. A comment at the top has the
-        intervals and names that MARK will ask for, and :func:`read_histories` reads them back.
+        comment, so use :meth:`grouped` first if MARK is to see them. Comments at the top have the
+        intervals and names that MARK will ask for, and the labels of the occasions, and
+        :func:`read_histories` reads them back.
         A state with a long name gets a letter, and carcasses make the file one of LDLD form.
         """
         try:

@@ -3,22 +3,30 @@
 import re
 import textwrap
 import warnings
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+import pandas as pd
 
+from demog.core.arrays import one_of_each
+from demog.core.stored import column_kinds, escaped, packed
 from demog.errors import DataWarning
-from demog.recapture.data.covariates import check_complete, is_factor, named_strata
+from demog.recapture.data.covariates import check_complete, is_factor
 from demog.recapture.data.rows import HistoryRows
 from demog.recapture.data.states import LETTERS
 
 #: MARK reads lines of up to 240 characters, and a record may span several. RMark wraps at 80,
 #: which leaves room for letters of three bytes.
 _LONGEST, _WIDTH = 240, 80
+#: Divides a word that is too long for a line.
+BREAK = "%_ "
+#: These would end a comment, or look like the end of a record.
+_ENDINGS = "*;"
 
 
 def inp_text(histories: HistoryRows) -> str:
     """The histories in Program MARK's input format."""
-    table, groups, schedule = histories.covariate_table, histories.groups, histories.schedule
+    table, groups = histories.covariate_table, [*histories.groups]
     n_occasions, states = histories.n_occasions, histories.states
     if n_occasions * (1 + histories.live_dead) > _LONGEST:
         warnings.warn(
@@ -31,21 +39,23 @@ def inp_text(histories: HistoryRows) -> str:
     for name in numeric:
         check_complete(table, name, histories.place)
     labels = [name for name in table.columns if name not in (*groups, *numeric)]
-    strata, names = named_strata(table, groups)
-    gaps = np.zeros(n_occasions - 1)
-    gaps[schedule.starts[1:] - 1] = schedule.intervals
-    gaps = np.append(gaps, [histories.last_interval] * histories.live_dead)
+    strata = histories.strata(groups)
+    names = [_group_name(levels) for levels in table[groups].to_numpy()[one_of_each(strata)]]
     is_lettered = all(re.fullmatch("[1-9A-Za-z]", state) for state in states)
     letters = states if is_lettered else LETTERS[: len(states)]
+    settings = histories.settings()
+    stored = {"occasions": settings["occasions"], "groups": groups, "columns": column_kinds(table)}
+    gaps = [repr(gap).removesuffix(".0") for gap in settings["intervals"]]
     header = [
         f"occasions: {n_occasions}",
-        f"time intervals: {' '.join(f'{gap:.10g}' for gap in gaps)}",
+        f"time intervals: {' '.join(gaps)}",
         f"groups: {len(names)}" + (f" ({', '.join(names)})" if groups else ""),
-        f"individual covariates: {len(numeric)}" + (f" ({', '.join(numeric)})" if numeric else ""),
-        *([f"comments give: {', '.join(labels)}"] if labels else []),
+        f"individual covariates: {len(numeric)}" + (f" ({_listed(numeric)})" if numeric else ""),
+        *([f"comments give: {_listed(labels)}"] if labels else []),
         *(["form: live-dead (LDLD)"] if histories.live_dead else []),
-        *(f"state {letter}: {state}" for letter, state in zip(letters, states, strict=True)),
-        *histories.notes,
+        *(f"state {a}: {_listed([state])}" for a, state in zip(letters, states, strict=True)),
+        escaped(packed(stored), _ENDINGS),
+        *(escaped(note, _ENDINGS) for note in histories.notes),
     ]
     lines = [_comment(line) for line in header]
     counts = np.eye(len(names), dtype=np.intp)[strata] * histories.signed_counts[:, None]
@@ -53,13 +63,26 @@ def inp_text(histories: HistoryRows) -> str:
     texts = map("".join, histories.symbols(letters).tolist())
     for history, own, numbers, words in zip(texts, counts, values, remarks, strict=True):
         record = " ".join([history, *map(str, own), *map(repr, numbers)]) + ";"
-        lines.append((f"{_comment(', '.join(map(str, words)))} " if labels else "") + record)
+        lines.append((f"{_comment(_listed(words))} " if labels else "") + record)
     wrap = textwrap.TextWrapper(_WIDTH, break_long_words=False, break_on_hyphens=False).wrap
     wrapped = (wrap(line) if len(line) > _WIDTH else [line] for line in lines)
     return "".join(f"{part}\r\n" for parts in wrapped for part in parts)
 
 
+def _group_name(levels: Sequence[str]) -> str:
+    """Spaces divide the levels of several factors."""
+    dividers = ", " if len(levels) > 1 else ","
+    return " ".join(escaped(level, _ENDINGS + dividers) for level in levels)
+
+
+def _listed(texts: Iterable[str]) -> str:
+    """A value that is not known is written nan, so that word has its first letter escaped."""
+    words = [
+        "nan" if pd.isna(text) else re.sub("^nan$", "%6Ean", escaped(text, _ENDINGS + ","))
+        for text in texts
+    ]
+    return ", ".join(words)
+
+
 def _comment(text: str) -> str:
-    """A label must not end the comment, or look like the end of a record."""
-    words = re.findall(rf"\S{{1,{_WIDTH}}}", re.sub(r"[*;]", "_", text))
-    return f"/* {' '.join(words)} */"
+    return "/* " + re.sub(rf"\S{{{_WIDTH - 2}}}(?=\S)", rf"\g<0>{BREAK}", text) + " */"

@@ -67,7 +67,19 @@ class MArray(Result):
             )
             for name, table in self._tables.items()
         }
-        return pd.concat(parts, names=["group"]) if self._grouped else parts["all"]
+        table = pd.concat(parts, names=["group"]) if self._grouped else parts["all"]
+        table.attrs["stored"] = self._settings()
+        return table
+
+    def _settings(self) -> dict[str, Any]:
+        """What the table leaves out."""
+        labels = self._schedule.labels
+        missed = [[labels[i] for i in np.flatnonzero(row)] for row in self._missed]
+        return {
+            "intervals": self._schedule.intervals.tolist(),
+            "occasions": list(labels),
+            "missed": dict(zip(self._tables, missed, strict=True)) if self._grouped else missed[0],
+        }
 
     def summary(self) -> Summary:
         """The table, left blank where a recapture would come before its release."""
@@ -77,6 +89,7 @@ class MArray(Result):
         table = table.mask(np.pad(early, ((0, 0), (1, 1))), "")
         if self._grouped:
             table.index = pd.Index([f"{g}, {t}" for g, t in table.index], name="release")
+        table.attrs["stored"] = self._settings()
         return Summary("m-array: when the released animals were next seen", table, self.notes)
 
     def releases(self) -> dict[str, Any]:

@@ -157,6 +157,21 @@ class HistoryRows:
         """The label of each occasion, or of each primary period."""
         return self.schedule.labels
 
+    def settings(self) -> dict[str, Any]:
+        """What a table of the rows leaves out, with the intervals in MARK's notation.
+
+        :meta private:
+        """
+        gaps = np.zeros(self.n_occasions - 1)
+        gaps[self.schedule.starts[1:] - 1] = self.intervals
+        return {
+            "intervals": gaps.tolist() + ([self.last_interval] if self.live_dead else []),
+            "live_dead": self.live_dead,
+            "occasions": list(self.occasions),
+            "groups": list(self.groups),
+            "states": list(self.states),
+        }
+
     def strata(self, names: Sequence[str]) -> Ints:
         """Numbers the rows by their combination of these covariates.
 

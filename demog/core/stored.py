@@ -1,0 +1,84 @@
+"""What the files that we write carry beside their table, and how they keep any text exactly.
+
+A file's settings are one line of JSON after ``(demog 3)``. In a MARK file that is a comment. In a
+table it heads a last, empty column, which outlasts sorting and filtering in a spreadsheet.
+Versions 0.1.0 and 0.2.0 wrote formats 1 and 2, which have no such line.
+"""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import quote, unquote
+
+import numpy as np
+import pandas as pd
+
+from demog.core.cells import trim
+from demog.errors import DataError
+
+FORMAT = 3
+_AWKWARD = re.compile(r"%(?=[0-9A-Fa-f]{2}|_)|^ | $|(?<= ) ")
+_MARK = re.compile(r"\(demog (\d+)\) (\{.*)")
+_TYPES: dict[str, Any] = dict.fromkeys(["intervals", "occasions", "groups", "states"], list)
+_TYPES |= {"live_dead": bool, "missed": list | dict, "columns": dict}
+#: The order of more levels than this, such as the animals' names, means nothing.
+_MOST_LEVELS = 200
+
+
+def escaped(text: str, also: str = "") -> str:
+    """With a URL's escapes for the characters in `also`, and for any that a reader would tidy.
+
+    `urllib.parse.unquote` gives the text back.
+    """
+    text = _AWKWARD.sub(lambda found: quote(found[0]), text)
+    text = "".join(quote(c) if c in also or not c.isprintable() else c for c in text)
+    if trim(text) == text:
+        return text
+    return re.sub("^['=]|[^ -~]", lambda found: quote(found[0]), text)
+
+
+def packed(settings: Mapping[str, Any]) -> str:
+    """The line for these settings, which is yet to be escaped."""
+    return f"(demog {FORMAT}) {json.dumps(settings, ensure_ascii=False, default=str)}"
+
+
+def unpacked(text: str, name: str) -> dict[str, Any] | None:
+    """The settings in the text, if it is such a line."""
+    if not (found := _MARK.match(text)):
+        return None
+    if int(found[1]) > FORMAT:
+        raise DataError(f"{name} was written by a later version of demog. Install that version.")
+    try:
+        settings: dict[str, Any] = json.loads(unquote(found[2]))
+        is_sound = all(isinstance(value, _TYPES.get(key, ())) for key, value in settings.items())
+    except ValueError:
+        is_sound = False
+    if not is_sound:
+        raise DataError(
+            f"In {name}, the text that starts {found[0][:30]!r} is damaged. Use the original "
+            "file, or delete that text and give any intervals and other settings as arguments."
+        )
+    return settings
+
+
+def column_kinds(table: pd.DataFrame) -> dict[str, Any]:
+    """What each column holds, since a factor's levels may look like numbers."""
+    return {str(name): _kind(column) for name, column in table.items()}
+
+
+def as_factor(cells: Any, kind: Any) -> "pd.Categorical[Any]":
+    """Cells of text, with their levels in the stored order. A blank is not known."""
+    present = {*cells} - {""}
+    ordered = [level for level in kind if level in present] if isinstance(kind, list) else []
+    cells = np.array([text or None for text in cells], dtype=object)
+    return pd.Categorical(cells, [*ordered, *sorted(present - {*ordered})])
+
+
+def _kind(column: "pd.Series[Any]") -> str | list[str]:
+    """The word "number" or "text", or the levels of a factor if they are not in order."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = [*map(str, column.cat.categories)]
+        if levels != sorted(levels) and len(levels) <= _MOST_LEVELS:
+            return levels
+    return "number" if column.dtype.kind in "iuf" else "text"

@@ -1,0 +1,145 @@
+"""The arguments that our own files supply, so that they need no guess. The user's come first."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+import pandas as pd
+
+from demog.core import checks
+from demog.core.stored import as_factor, unpacked
+from demog.errors import DataError
+from demog.reading.tables.table import Table
+
+ROW_NUMBER = "row number"
+#: What `export` and pandas put over the index. The first is what a blank header becomes.
+_INDEX_HEADERS = ("column 1", "row", "line", "column")
+_ANIMALS = ["age_min", "age_max"]
+#: What a table of histories carries, and how a summary of them begins.
+_SETTINGS = {"intervals", "live_dead", "groups", "states"}
+_SUMMARIES = ["occasion", "seen", "new"], ["primary", "occasions", "seen"]
+
+
+def with_stored(table: Table) -> Table:
+    """The table with the settings that it carries, and with its text as it was before export."""
+    blank = [name for name in table.columns if table.distinct(name) == [""]]
+    header = next((name for name in reversed(blank) if " (demog " in name), "")
+    if (stored := unpacked(header[header.find("(demog ") :], table.name)) is not None:
+        columns = {unquote(n): _exact(c) for n, c in table.columns.items() if n != header}
+        table = replace(table, columns=columns, stored=stored)
+    first, *others = [*table.columns] or [""]
+    is_index = first in _INDEX_HEADERS and others[:2] in (["ch", "freq"], _ANIMALS)
+    if is_index and all(map(str.isdecimal, table.distinct(first))):
+        return table.using(ROW_NUMBER, first)
+    return table
+
+
+def stored_column(table: Table, name: str) -> Any:
+    """A column's factor or numbers, exactly as exported. None if it was added or spoilt since."""
+    kind = (table.stored or {}).get("columns", {}).get(name)
+    cells = np.asarray(table.columns[name], dtype=object)
+    if kind != "number":
+        return kind and as_factor(cells, kind)
+    try:
+        return np.where(cells == "", "nan", cells).astype(float)
+    except ValueError:
+        return None
+
+
+def animal_arguments(table: Table, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `read_animals`, with those that a table of its own making implies."""
+    is_own = table.stored is not None or ROW_NUMBER in table.roles.values()
+    if not is_own or table.spare[:2] != _ANIMALS:
+        return {**given}
+    own = {"age": _ANIMALS, "count": "count" if "count" in table.columns else False}
+    own |= {
+        "minimum": False,
+        "dead": False,
+        "animal": False,
+        "spans": "inclusive",
+        "repeats": "keep",
+    }
+    return {name: own.get(name) if value is None else value for name, value in given.items()}
+
+
+def row_labels(table: Table) -> "pd.Index[Any]":
+    """Each row's place in the source, or the one that it was exported with."""
+    first = next(iter(table.columns))
+    numbers, name = table.numbers, table.unit.lower()
+    if table.roles.get(first) == ROW_NUMBER:
+        numbers = table.floats(first).astype(int)
+        name = name if first == "column 1" else first
+    return pd.Index(numbers, name=name)
+
+
+def _exact(cells: "pd.Categorical[Any]") -> "pd.Categorical[Any]":
+    codes, texts = pd.factorize(np.array([*map(unquote, cells.categories)], dtype=object))
+    return pd.Categorical.from_codes(codes[cells.codes], pd.Index(texts, dtype=object))
+
+
+def with_timing(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The stored timing fills in whatever the user did not give, if it fits the rest."""
+    if "intervals" not in stored or (given.get("live_dead") and not stored["live_dead"]):
+        return {**given}
+    gaps, live_dead = np.array(stored["intervals"]), stored["live_dead"]
+    n_gaps = len(gaps) - live_dead
+    given = {"live_dead": live_dead or None, "n_occasions": _length(stored), **given}
+    sizes = asked = _sizes(gaps[:n_gaps])
+    if "secondaries" in given:
+        asked = given["secondaries"]
+    elif "intervals" in given:
+        theirs = checks.non_negative(given["intervals"], "intervals")
+        asked = _sizes(theirs[:n_gaps]) if theirs.shape in ((n_gaps,), gaps.shape) else sizes
+    if not np.array_equal(asked, sizes):
+        return given
+    own = {"secondaries": sizes if max(sizes) > 1 else None, "occasions": stored.get("occasions")}
+    # Without intervals, the user's own labels get a note if they are unevenly spaced.
+    if live_dead or (gaps != 1).any() or "occasions" not in given:
+        own["intervals"] = gaps
+    return own | given
+
+
+def history_arguments(table: Table, given: Mapping[str, Any]) -> tuple[Table, dict[str, Any]]:
+    """For a table from `export`, every role, and the timing and states if it carries them."""
+    if table.spare[:3] in _SUMMARIES:
+        raise DataError(
+            f"{table.name} is a summary, with a row for each occasion. export saves the histories "
+            "beside it, under a name that ends in -histories. If there is none, since version "
+            "0.2.0 or earlier wrote it, read the original data."
+        )
+    stored, given = table.stored or {}, {**given}
+    own: dict[str, Any] = {"columns": "ch", "transposed": False}
+    if "freq" in table.columns:
+        own["count"] = "freq"
+    if not stored.keys() >= _SETTINGS:
+        if ROW_NUMBER not in table.roles.values() or "ch" not in table.columns:
+            return table, given
+        if not given.keys() & {"intervals", "secondaries"}:
+            table = table.noted(
+                "The table holds no intervals, so each is taken as 1. For any others, or for a "
+                "robust design, states or carcasses, give intervals=, secondaries=, states= or "
+                "live_dead=."
+            )
+        return table, own | given
+    unused = "The settings in the last header do not fit the histories, and are not used."
+    if "ch" not in table.columns or [*np.atleast_1d(given.get("columns", "ch"))] != ["ch"]:
+        return table.noted(unused), given
+    own |= {"animal": False, "groups": [name for name in stored["groups"] if name in table.columns]}
+    if stored["states"] and "codes" not in given and given.get("states", True) is True:
+        given["states"] = stored["states"]
+    lengths = [text.count(",") + 1 if "," in text else len(text) for text in table.distinct("ch")]
+    if _length(stored) not in (max(lengths), given.get("n_occasions")):
+        return table.noted(unused), own | given
+    return table, own | with_timing(stored, given)
+
+
+def _length(stored: Mapping[str, Any]) -> int:
+    """The symbols in each history."""
+    return 2 * len(stored["intervals"]) if stored["live_dead"] else len(stored["intervals"]) + 1
+
+
+def _sizes(gaps: Any) -> list[int]:
+    """The occasions in each primary period, from MARK's intervals."""
+    return [*map(int, np.diff([-1, *np.flatnonzero(gaps), len(gaps)]))]

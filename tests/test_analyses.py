@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import demog
-from demog.analyses import analyse_ages, analyse_sightings
+from demog.analyses import analyse_ages
 from tests.support import run
 
 
@@ -62,42 +62,6 @@ def test_a_refusal_starts_with_its_argument(franciscana, settings, start):
     settings = {"adult_from": 4, **settings, "bycatch": franciscana.get(settings.get("bycatch"))}
     with pytest.raises(demog.DataError, match=f"^{start}"):
         analyse_ages(franciscana["stranded"], **settings)
-
-
-@pytest.mark.slow
-def test_sightings_are_a_model_average_and_the_best_popan():
-    study = demog.datasets.simulated_azores()
-    report = analyse_sightings(study, p=["~ time"], share=0.5, share_se=0.05)
-    c_hat = max(1, demog.goodness_of_fit(study).without("3.SR").c_hat)
-    phis, ps = ("~ 1", "~ first", "~ group", "~ group * first"), ("~ time", "~ group + time")
-    ranking = demog.compare([demog.fit_cjs(study, phi, p) for phi in phis for p in ps], c_hat)
-    expected = ranking.average().select("phi")[["estimate", "se"]]
-    assert np.allclose(report["survival"].table[["estimate", "se"]], expected, equal_nan=True)
-    marked = report["abundance models"].best.abundance
-    assert np.allclose(report["abundance"].table["estimate"], 2 * marked["estimate"])
-    assert report["abundance"].table["flag"].tolist() == marked["flag"].tolist()
-
-
-def test_abundance_takes_the_chosen_survival_and_warns_of_transients():
-    study = demog.datasets.simulated_azores().grouped()
-    report = analyse_sightings(study, phi=["~ first", "~ time"], p=["~ 1"])
-    expected = demog.fit_popan(study, "~ time").abundance["estimate"]
-    assert np.allclose(report["abundance"].table["estimate"], expected, equal_nan=True)
-    assert "suggests transients" in report.html("abundance")
-    assert "suggests transients" not in report.html("survival")
-
-
-def test_without_a_model_for_transients_their_test_counts():
-    study = demog.datasets.simulated_azores().grouped()
-    report = analyse_sightings(study, phi=["~ 1"], p=["~ time"])
-    assert report["survival models"].c_hat == demog.goodness_of_fit(study).c_hat > 1
-
-
-def test_a_study_too_short_to_test_says_so():
-    report = analyse_sightings(demog.Histories(["11", "10", "01"], [20, 30, 25]))
-    assert "too few for any test" in report.html("tests")
-    assert "could not be tested" in report.html("survival")
-    assert set(report["survival"].table["flag"]) == {"confounded"}
 
 
 @pytest.mark.slow

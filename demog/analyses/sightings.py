@@ -1,21 +1,25 @@
 """From capture histories to survival and abundance."""
 
-import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from demog.analyses.abundance_models import estimate_abundance
 from demog.analyses.report import Plot, Report, refusal
+from demog.analyses.survival_models import CHANGE, SurvivalModels, as_formulas, variables
 from demog.core import checks
 from demog.core.summary import Summary
 from demog.errors import DataError
-from demog.recapture.checking.ranking import compare
+from demog.recapture.checking.ranking import ModelSelection
 from demog.recapture.checking.ucare import RecaptureTests, goodness_of_fit
 from demog.recapture.data.histories import Histories
-from demog.recapture.formulas.random_terms import take_random_terms
-from demog.recapture.models.cjs import fit_cjs
-from demog.recapture.models.popan import fit_popan
-from demog.recapture.models.robust import fit_robust
-from demog.recapture.results.uncertainty import VALUE_COLUMNS
+from demog.recapture.formulas.labels import estimate_name
+from demog.recapture.models.arguments import require_histories
+from demog.recapture.results.estimates import Estimates, flag_notes, plot_estimates
+from demog.recapture.results.uncertainty import UNUSABLE, VALUE_COLUMNS, QuantityEstimates
 from demog.recapture.results.unmarked import total_abundance
 
 _HIGHEST_C_HAT = 3
@@ -25,21 +29,27 @@ _HIGHEST_Z = 2
 def analyse_sightings(
     histories: Histories,
     *,
-    phi: Sequence[str] = ("~ 1", "~ first"),
-    p: Sequence[str] = ("~ 1", "~ time"),
+    phi: Sequence[str] | None = None,
+    p: Sequence[str] | None = None,
     share: float = 1.0,
     share_se: float = 0.0,
 ) -> Report:
-    """Test the assumptions, average CJS models for survival, and estimate abundance.
+    """Test the assumptions, and average survival and abundance over the models that fit.
 
-    Abundance is from the best POPAN model, or the best robust design if there are secondary
-    occasions. Those take the best formula for survival that has no transients. If the histories
-    have groups, each formula is also tried with a difference between them.
+    Unless you give formulas, it tries survival that is constant, has a trend, has one bad year or
+    differs every year, each with and without transients. It tries capture that is constant or
+    differs every year, with and without trap dependence or an effect of the animal. Each formula
+    is also tried with a difference between groups. The part ``"what was tried"`` has the support
+    for each of these.
+
+    Abundance is from the robust design if there are secondary occasions. Otherwise it is from
+    POPAN, or from :func:`demog.cjs_abundance` if the best models are ones that POPAN lacks.
 
     Args:
         histories: What :func:`demog.read_histories` or :func:`demog.read_sightings` gives.
-        phi: The formulas to try for survival.
-        p: The formulas to try for capture, in the CJS and POPAN models.
+        phi: Your own formulas to try for survival. The table then has their rates as they are.
+            By default it has the mean over the study, and each year's rate if survival changes.
+        p: Your own formulas to try for capture. The robust design always gives each survey its own.
         share: The share of animals that could be recognised.
         share_se: Its standard error.
 
@@ -51,103 +61,164 @@ def analyse_sightings(
         >>> report["survival"].table["estimate"].round(2).to_dict()
         {'phi[first=1]': 0.67, 'phi[first=0]': 0.92}
     """
+    settings = {"phi": phi, "p": p, "share": share, "share_se": share_se}
     checks.positive(checks.proportions(share, "share"), "share")
     checks.proportions(share_se, "share_se")
-    years = histories.pool_secondaries()
-    tests, c_hat, doubts = _test(years, any(map(_has_transients, phi)))
-    phis, ps = _with_groups(phi, years.groups, "*"), _with_groups(p, years.groups, "+")
-    fits = {(one, other): fit_cjs(years, one, other) for one in phis for other in ps}
-    ranking = compare(list(fits.values()), c_hat)
-    ranked = sorted(fits, key=lambda formulas: fits[formulas].qaicc(c_hat))
-    best_phi = next((one for one, _ in ranked if not _has_transients(one)), "~ 1")
+    phi, p = as_formulas(phi, "phi"), as_formulas(p, "p")
+    years = require_histories(histories, "analyse_sightings").pool_secondaries()
+    tests, c_hat, doubts = _test(years, phi, p)
+    models = SurvivalModels(years, phi, p, c_hat)
+    ranking, doubts = models.ranking(), [_what_was_tried(models), *doubts]
     average = ranking.average()
-    survival, notes = average.select("phi")[VALUE_COLUMNS], [*doubts, *average.summary().notes]
+    survival = average.select("phi")[VALUE_COLUMNS]
+    notes = [*doubts, *_doubts(ranking, average)]
+    if phi is None and "time" in average.parts["phi"].labels:
+        survival, remarks = _mean_and_years(average, years, models.support()[CHANGE] >= 0.5)
+        notes += remarks
     parts = {
         "m-array": years.m_array(),
         "tests": tests,
+        "what was tried": models.summary(),
         "survival models": ranking,
-        "survival": Summary("Apparent survival, averaged over the models", survival, notes),
+        "survival": Summary(
+            "Apparent survival, averaged over the models", survival, notes + flag_notes(survival)
+        ),
     }
-    if _is_beyond(tests, "3.SR"):
-        doubts.append("Test 3.SR suggests transients, for which these models do not allow.")
     try:
-        parts |= _abundance(histories, best_phi, ps, c_hat, share, share_se, doubts)
+        parts |= _abundance(histories, models, share, share_se, doubts)
     except DataError as reason:
         parts["abundance"] = refusal("Abundance", reason)
-    settings = {"phi": phi, "p": p, "share": share, "share_se": share_se}
     return Report(parts, "survival", settings, {"sightings": histories})
 
 
 def _test(
-    years: Histories, has_transients: bool
+    years: Histories, phi: Sequence[str] | None, p: Sequence[str] | None
 ) -> tuple[RecaptureTests | Summary, float, list[str]]:
-    """The tests, the ĉ that they give, and what they mean for the estimates."""
+    """The tests, the ĉ of those that no model answers, and what they mean for the estimates."""
     try:
         tests = goodness_of_fit(years.without_states())
     except DataError as reason:
         return refusal("Goodness of fit", reason), 1.0, ["The fit could not be tested, so ĉ is 1."]
-    rest = tests.without("3.SR") if has_transients else tests
+    answered, doubts = [], []
+    if phi is None or "first" in variables(" ".join(phi)):
+        answered.append("3.SR")
+    elif _z(tests, "3.SR").max() > _HIGHEST_Z:  # only a positive one means transients
+        doubts.append("Test 3.SR suggests transients, for which these models do not allow.")
+    if _z(tests, "2.CT").abs().max() > _HIGHEST_Z:
+        if p is None or variables(" ".join(p)) & {"seen_last", "animal", "mixture"}:
+            answered.append("2.CT")
+        else:
+            doubts.append(
+                "Test 2.CT suggests unequal sighting, for which these models do not allow."
+            )
+    rest = tests.without(*answered) if answered else tests
     c_hat = max(1.0, rest.c_hat) if rest.df else 1.0
-    doubts = [f"Using ĉ = {c_hat:.2f}, from the tests{' other than 3.SR' * has_transients}."]
-    if c_hat > _HIGHEST_C_HAT or _is_beyond(tests, "2.CT"):
+    others = f" other than {' and '.join(answered)}" if answered else ""
+    if c_hat > _HIGHEST_C_HAT:
         doubts.append(
-            f"ĉ is above {_HIGHEST_C_HAT}, or test 2.CT has a z beyond ±{_HIGHEST_Z}. These models "
-            "may not suit the data, so check them before you report this."
+            f"ĉ is above {_HIGHEST_C_HAT}. These models may not suit the data, so check them "
+            "before you report this."
         )
-    return tests, c_hat, doubts
+    return tests, c_hat, [f"Using ĉ = {c_hat:.2f}, from the tests{others}.", *doubts]
 
 
-def _is_beyond(tests: RecaptureTests | Summary, name: str) -> bool:
-    """Whether a test has a large z in any group. Only a positive one in 3.SR means transients."""
-    if isinstance(tests, Summary):
-        return False
-    z = tests.table.loc[tests.table["test"] == name, "z"]
-    return bool(((z if name == "3.SR" else z.abs()) > _HIGHEST_Z).any())
+def _z(tests: RecaptureTests, name: str) -> "pd.Series[float]":
+    """In each group."""
+    return tests.table.loc[tests.table["test"] == name, "z"]
 
 
-def _has_transients(formula: str) -> bool:
-    return "first" in re.findall(r"`[^`]*`|\w+", formula)
+def _what_was_tried(models: SurvivalModels) -> str:
+    verdicts = models.summary().table["verdict"]
+    leads = {
+        "yes": "The data show that",
+        "perhaps": "They suggest that",
+        "not shown": "Tried, and not shown:",
+        "not tried": "Not tried:",
+    }
+    return " ".join(
+        f"{lead} {'; '.join(verdicts.index[verdicts == verdict])}."
+        for verdict, lead in leads.items()
+        if (verdicts == verdict).any()
+    )
 
 
-def _with_groups(formulas: Sequence[str], groups: Sequence[str], sign: str) -> list[str]:
-    rests = []
-    for formula in formulas:
-        plain, effects = take_random_terms({"formula": formula})
-        terms = plain["formula"].strip("~ ")
-        rest = "" if terms == "1" else f" {sign} {terms if terms.isidentifier() else f'({terms})'}"
-        rests.append(rest + "".join(f" + (1 | {effect.group})" for effect in effects))
-    return [*formulas, *(f"~ {_quoted(name)}{rest}" for name in groups for rest in rests)]
+def _doubts(ranking: ModelSelection, average: Estimates) -> list[str]:
+    """Those about the data and the best model, and the weaknesses of any in the average."""
+    best = ranking.best
+    return [
+        *best.model.remarks(),
+        *best.rival_notes,
+        *average.cautions,
+        *best.model.histories.notes,
+    ]
 
 
-def _quoted(name: str) -> str:
-    return name if name.isidentifier() else f"`{name}`"
+def _mean_and_years(
+    average: Estimates, years: Histories, has_changed: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """Survival over the whole study, and below it in each year if that matters."""
+    part, by_year = average.parts["phi"], average.select("phi")
+    table = Estimates("", [_over_time(part, years)]).select("phi")[VALUE_COLUMNS]
+    note = "Rates without a time are geometric means over the study"
+    if lost := dict.fromkeys(by_year.loc[by_year["flag"].isin(UNUSABLE), "time"]):
+        note += f", less the intervals that cannot be estimated (from {', '.join(map(str, lost))})"
+    if not has_changed:
+        return table, [f"{note}."]
+    residents = by_year[by_year["first"] == 0][VALUE_COLUMNS]
+    return pd.concat([table, residents]), [f"{note}. The others run from that time to the next."]
+
+
+def _over_time(part: QuantityEstimates, years: Histories) -> QuantityEstimates:
+    """The geometric mean of the rates that differ only in time, with its delta-method error."""
+    labels = pd.DataFrame({name: list(values) for name, values in part.labels.items()})
+    lengths = labels.pop("time").map(dict(zip(years.occasions, years.intervals, strict=False)))
+    kinds = labels.drop_duplicates()
+    is_kind = (kinds.to_numpy()[:, None] == labels.to_numpy()).all(axis=2)
+    is_used = is_kind & ~np.isin(part.flag, UNUSABLE)
+    is_used |= is_kind & ~is_used.any(axis=1, keepdims=True)
+    weights = is_used * lengths.to_numpy(float)
+    weights /= weights.sum(axis=1, keepdims=True)
+    rates = np.maximum(part.estimate, 1e-9)
+    means = np.exp(weights @ np.log(rates))
+    slopes = means[:, None] * weights / rates
+    # One year on a boundary leaves the mean inside it, so only a flag that all share is kept.
+    flags = [set(part.flag[rows]) for rows in is_used]
+    flag = np.array([min(f) if len(f) == 1 or f <= set(UNUSABLE) else "" for f in flags], object)
+    names = {name: column.to_numpy() for name, column in kinds.items()}
+    variance = slopes**2 @ part.own_variance
+    return QuantityEstimates("phi", names, means, slopes @ part.errors, variance, flag, None)
 
 
 def _abundance(
     histories: Histories,
-    phi: str,
-    ps: Sequence[str],
-    c_hat: float,
+    models: SurvivalModels,
     share: float,
     share_se: float,
     doubts: Sequence[str],
 ) -> dict[str, Any]:
-    if histories.secondaries:
-        kinds = ("none", "random", "markovian")
-        fits = [fit_robust(histories, phi, emigration=kind) for kind in kinds]
-    else:
-        entry = " * ".join(["~ time", *map(_quoted, histories.groups)])
-        fits = [fit_popan(histories, phi, p, entry) for p in ps]
-    ranking = compare(fits, c_hat)
-    best = ranking.best
-    table = total_abundance(best.abundance, share, share_se=share_se)[VALUE_COLUMNS]
+    ranking, average, method = estimate_abundance(histories, models)
+    table = _on_every_occasion(
+        total_abundance(average.abundance, share, share_se=share_se), histories
+    )
     whom = "Recognisable animals" if share == 1 else f"All animals, if {share:g} are recognisable"
+    notes = [method, *doubts, *_doubts(ranking, average), *flag_notes(table)]
     return {
         "abundance models": ranking,
-        "abundance": Summary(f"{whom}: {best.name}", table, [*doubts, *best.summary().notes]),
+        "abundance": Summary(whom, table[VALUE_COLUMNS], notes),
         "abundance plot": Plot(
-            best.plot,
-            "Recognisable animals on each occasion, with 95% intervals.",
+            partial(plot_estimates, table, "abundance"),
+            f"{whom}, on each occasion, with 95% intervals.",
             "Estimates of abundance with error bars, one for each occasion.",
         ),
     }
+
+
+def _on_every_occasion(table: pd.DataFrame, histories: Histories) -> pd.DataFrame:
+    """With an empty row where a method has no estimate, so that all give the same rows."""
+    if "time" not in table:
+        return table
+    groups = [name for name in table if name not in (*VALUE_COLUMNS, "time")]
+    kinds = table[groups].drop_duplicates().to_dict("records") if groups else [{}]
+    rows = [{**kind, "time": time} for kind in kinds for time in histories.occasions]
+    labels = pd.DataFrame(rows, [estimate_name("abundance", row) for row in rows])
+    return labels.join(table[VALUE_COLUMNS]).fillna({"flag": "left out"})

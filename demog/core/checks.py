@@ -20,7 +20,7 @@ MOST_VALUES = 50_000_000
 def number(value: Any, name: str, low: float, high: float) -> float:
     """One number within these limits."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
-        raise DataError(f"{name} is {value!r}. Give a number from {low:,g} to {high:,g}.")
+        raise DataError(f"{name} is {value!r}. Give a number from {low:,.15g} to {high:,.15g}.")
     return float(value)
 
 
@@ -155,8 +155,12 @@ def years(value: Any) -> int:
 
 
 def _first(array: Floats, bad: Any) -> str:
-    place = f" at {np.argwhere(bad)[0].tolist()}" if array.size > 1 else ""
-    return f"has the value {array[bad][0]:g}{place}"
+    value, place = f"has the value {array[bad][0]:g}", np.argwhere(bad)[0].tolist()
+    if np.unique(array).size == 1:
+        return value
+    if array.ndim == 1:
+        return f"{value} (number {place[0] + 1:,} of {array.size:,})"
+    return f"{value} at {place}"
 
 
 def growth_rates(r: Any) -> Floats:

@@ -50,7 +50,7 @@ def test_a_fractional_afr_is_the_mean_age_at_first_birth():
         ([1, 80, 60], [0, 1, 1], "share from 0 to 1"),
         ([100, 80, 60], [0, 1, 1], "divide percentages"),
         ([1000, 800, 600], [0, 1, 1], "cohort of 1,000"),
-        ([1, 0.5, 0.2], [0, -1, 1], r"births has the value -1 at \[1\]"),
+        ([1, 0.5, 0.2], [0, -1, 1], r"births has the value -1 \(number 2 of 3\)"),
         ([1, 0.5, 0.2], [0, 25, 50], "25% as 0.25"),
         ([1, 0.5, 0.2], [0, 0, 0], "no reproduction"),
         ([1, 0.5, 0], [0, 0, 1], "no reproduction"),

@@ -1,0 +1,142 @@
+"""The one call on sightings tries what a careful analyst would, and says what it found."""
+
+import numpy as np
+import pytest
+
+import demog
+from benchmarks.trials.one_call import CASES, simulate
+from demog.analyses import analyse_sightings
+
+
+def is_near(row, truth):
+    """Within four standard errors, and with an interval."""
+    return abs(row["estimate"] - truth) < 4 * row["se"] and row["lower"] < row["upper"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("case", "finding"),
+    [
+        ("die-off", "survival changes over time"),
+        ("decline", "survival changes over time"),
+        ("transients", "some animals are transients"),
+        ("unequal sighting", "some animals are easier to see"),
+    ],
+)
+def test_it_finds_the_fault_and_the_truth(case, finding):
+    study = simulate(case, 6, np.random.default_rng(1))
+    report, phi = analyse_sightings(study), CASES[case][0]
+    survival, abundance = report["survival"], report["abundance"]
+    assert report["what was tried"].table.loc[finding, "verdict"] == "yes"
+    assert all(finding in " ".join(part.notes) for part in (survival, abundance))
+    assert is_near(survival.table.loc["phi[first=0]"], np.exp(np.log(phi).mean()))
+    assert is_near(abundance.table.iloc[-1], study.true_abundance[-1])
+    if np.ptp(phi):
+        assert is_near(survival.table.loc["phi[time=8, first=0]"], phi[7])
+
+
+@pytest.mark.slow
+def test_a_die_off_in_a_robust_design():
+    phi = [0.95, 0.95, 0.5, 0.95, 0.95]
+    study = demog.simulate_robust(300, [3] * 6, phi, 0.4, 0.2, seed=1)
+    report = analyse_sightings(study)
+    assert is_near(report["survival"].table.loc["phi[time=3, first=0]"], 0.5)
+    assert "bad_year" in report["abundance models"].best.name
+    for (_, row), truth in zip(
+        report["abundance"].table.iterrows(), study.true_abundance, strict=True
+    ):
+        assert is_near(row, truth)
+
+
+@pytest.mark.slow
+def test_a_year_with_no_sightings_gets_no_abundance_and_is_no_die_off():
+    p = np.where(np.arange(8) == 3, 0, 0.5)
+    study = demog.simulate_popan(900, 0.95, p, [0.65] + [0.05] * 7, seed=1)
+    report = analyse_sightings(study)
+    empty = report["abundance"].table.loc["abundance[time=4]"]
+    assert empty["flag"] and np.isnan(empty["lower"])
+    assert "No animal was seen on occasion 4" in report.html("survival")
+    assert "bad year" not in report.html("what was tried")
+    assert is_near(report["survival"].table.loc["phi[first=0]"], 0.95)
+
+
+@pytest.mark.slow
+def test_the_unit_of_time_changes_only_the_unit_of_survival():
+    study = simulate("die-off", 1, np.random.default_rng(2))
+    monthly = demog.Histories(study.seen, intervals=[12] * 9)
+    by_year, by_month = (analyse_sightings(one) for one in (study, monthly))
+    mean = [
+        report["survival"].table.loc["phi[first=0]", "estimate"] for report in (by_year, by_month)
+    ]
+    assert mean[1] ** 12 == pytest.approx(
+        mean[0], abs=0.002
+    )  # a trend in logits is not quite alike
+    last = [report["abundance"].table["estimate"].iloc[-1] for report in (by_year, by_month)]
+    assert last[1] == pytest.approx(last[0], rel=0.005)
+
+
+@pytest.mark.slow
+def test_your_own_formulas_are_all_that_is_tried():
+    study = demog.datasets.simulated_azores()
+    report = analyse_sightings(study, phi=["~ 1", "~ first"], p="~ time", share=0.5, share_se=0.05)
+    c_hat = max(1, demog.goodness_of_fit(study).without("3.SR").c_hat)
+    phis, ps = ("~ 1", "~ first", "~ group", "~ group * first"), ("~ time", "~ group + time")
+    ranking = demog.compare([demog.fit_cjs(study, phi, p) for phi in phis for p in ps], c_hat)
+    expected = ranking.average().select("phi")[["estimate", "se"]]
+    assert np.allclose(report["survival"].table[["estimate", "se"]], expected, equal_nan=True)
+    assert "Not tried: survival changes over time" in report.html("survival")
+    marked = report["abundance models"].average().abundance
+    assert np.allclose(report["abundance"].table["estimate"], 2 * marked["estimate"])
+    assert report["abundance"].table["flag"].tolist() == marked["flag"].tolist()
+
+
+@pytest.mark.parametrize("share", [1, 0.8])
+def test_the_figure_and_the_table_agree_and_stay_above_the_animals_seen(share):
+    study = demog.simulate_robust(40, [5] * 3, 0.95, 0.4, seed=1)
+    report = analyse_sightings(study, phi="~ 1", p="~ 1", share=share)
+    table, (axes,) = report["abundance"].table, report["abundance plot"].figure().axes
+    assert np.allclose(axes.lines[0].get_ydata(), table["estimate"])
+    assert not (table["lower"].to_numpy() < study.summary().table["seen"].to_numpy()).any()
+
+
+def test_transients_that_no_model_allows_for_are_named():
+    study = demog.datasets.simulated_azores().grouped()
+    report = analyse_sightings(study, phi=["~ time"], p=["~ 1"])
+    expected = demog.fit_popan(study, "~ time").abundance["estimate"]
+    assert np.allclose(report["abundance"].table["estimate"], expected, equal_nan=True)
+    assert all("suggests transients" in report.html(part) for part in ("survival", "abundance"))
+
+
+@pytest.mark.slow
+def test_a_usual_model_that_cannot_be_fitted_stops_no_other():
+    study = simulate("steady", 1, np.random.default_rng(1))
+    report = analyse_sightings(study.with_covariates(Time=np.ones(len(study.counts))))
+    assert "Give the covariate another name" in report.html("what was tried")
+    assert is_near(report["survival"].table.loc["phi[first=0]"], 0.95)
+
+
+@pytest.mark.parametrize(
+    ("given", "settings", "cure"),
+    [
+        (demog.datasets.dippers(), {}, "read_histories"),
+        (demog.Histories(["101"]).to_frame(), {}, "read_histories"),
+        (demog.Histories(["101"]), {"phi": []}, "list of formulas"),
+        (demog.Histories(["101"]), {"p": 0.5}, "list of formulas"),
+    ],
+)
+def test_the_wrong_kind_of_input_is_told_what_to_give(given, settings, cure):
+    with pytest.raises(demog.DataError, match=cure):
+        analyse_sightings(given, **settings)
+
+
+def test_without_a_model_for_transients_their_test_counts():
+    study = demog.datasets.simulated_azores().grouped()
+    report = analyse_sightings(study, phi=["~ 1"], p=["~ time"])
+    assert report["survival models"].c_hat == demog.goodness_of_fit(study).c_hat > 1
+
+
+def test_a_study_too_short_to_test_says_so():
+    report = analyse_sightings(demog.Histories(["11", "10", "01"], [20, 30, 25]))
+    assert "too few for any test" in report.html("tests")
+    assert "could not be tested" in report.html("survival")
+    assert set(report["survival"].table["flag"]) == {"confounded"}

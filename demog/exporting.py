@@ -125,23 +125,24 @@ def _rows(table: pd.DataFrame) -> Rows:
     labels = table.index.to_frame().to_numpy(object)
     rows = [header, *np.hstack([labels, table.to_numpy(object)]).tolist()]
     rows = [[_cell(value) for value in row] for row in rows]
-    is_of_animals = [*table.columns[:2]] == ["age_min", "age_max"]
-    if table.columns.empty or not (is_of_animals or "stored" in table.attrs):
-        return rows
-    if table.index.names == [None] and table.index.dtype.kind == "i":
-        rows = [row[1:] for row in rows]
     return _with_settings(rows, table)
 
 
 def _with_settings(rows: Rows, table: pd.DataFrame) -> Rows:
-    """The rows as `reading.tables.stored` takes them, with a last column for the settings."""
+    """Data get a last column for what their table cannot hold. Other tables stay as they are."""
     settings = table.attrs.get("stored", {})
-    if "missed" not in settings:  # an m-array has nothing but counts
+    # pandas hands attrs on to summaries of a table too, which have lost such a column.
+    keys = ("ch", "released") if settings else ("age_min",)
+    key = next((key for key in keys if key in [*table.columns]), None)
+    if key is None:
+        return rows
+    if table.index.names == [None] and table.index.dtype.kind == "i":
+        rows = [row[1:] for row in rows]
+    if key != "released":  # an m-array has nothing but counts
         settings = settings | {"columns": column_kinds(table)}
     # Versions before format 3 find two columns for one role, and stop instead of misreading.
-    rows[0].append(f"{table.columns[0]} {packed(settings)}")
-    rows = [[escaped(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
-    return [rows[0], *([*row, None] for row in rows[1:])]
+    rows = [[*rows[0], f"{key} {packed(settings)}"], *([*row, None] for row in rows[1:])]
+    return [[escaped(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
 
 
 def _with_open_class(item: "pd.DataFrame | pd.Series[Any]") -> pd.DataFrame:

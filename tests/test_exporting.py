@@ -78,3 +78,9 @@ def test_a_table_too_large_for_a_sheet_is_only_a_csv_file(tmp_path):
     assert openpyxl.load_workbook(tmp_path / "out/results.xlsx").sheetnames == ["h", "about"]
     again = demog.read_histories(tmp_path / "out/h-histories.csv")
     assert again.to_frame().equals(histories.to_frame())
+
+
+def test_a_summary_of_data_gets_no_settings(tmp_path):
+    table = demog.Histories(["011", "110"], [2, 4]).to_frame()
+    demog.export(tmp_path / "out", {"counts": table[["freq"]]})
+    assert (tmp_path / "out/counts.csv").read_text("utf-8-sig").split() == [",freq", "0,2", "1,4"]

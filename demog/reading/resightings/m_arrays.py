@@ -189,7 +189,7 @@ def _missed_occasions(
         )
     if missed is not None or not empty.any():
         return dots, []
-    blank = [labels[i] for i in np.flatnonzero(empty.any(axis=0))]
+    blank = [labels[int(i)] for i in np.flatnonzero(empty.any(axis=0))]
     whom = "animal" if (empty == empty[0]).all() else "animal of some group"
     return dots, [
         f"No {whom} was seen on occasion(s) {blank}, which are taken as surveyed. List any that "

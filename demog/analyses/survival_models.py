@@ -128,7 +128,7 @@ class SurvivalModels:
 
     def summary(self) -> Summary:
         """What was tried, and what the data made of it."""
-        table = pd.Series(self.support(), name="weight").round(2).to_frame()
+        table = pd.Series(self.support(), name="weight").round(4).to_frame()
         table["verdict"] = [_verdict(weight) for weight in table["weight"]]
         notes = [
             f"{len(self.fits)} models were fitted. A weight is the share of the support that goes "

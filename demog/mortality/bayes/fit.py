@@ -33,11 +33,12 @@ def fit_bycatch_model(
     Args:
         stranded: Animals found dead at ages 0, 1, 2, ..., from any cause.
         bycaught: Animals known to have died in fishing gear, by age.
-        gamma: How likely a natural death is to be found, relative to a death in a net.
+        gamma: How likely a natural death is to be found, relative to a death in a net. The ages
+            cannot tell, and the default is the middle one of the paper's guesses for the porpoise.
         mix: The ages of the bycatch among the strandings. ``"modelled"`` takes them from the
             model. ``"observed"`` takes the sample's own proportions as exact, as the paper did.
         seed: Makes the result repeatable.
-        priors: By default, those of the harbour porpoise.
+        priors: By default, those of the harbour porpoise. Another species needs its own.
         omit: Ages that were not sampled fairly, such as ``[0]``. They leave both samples.
         added_calves: Calves to add to the bycatch, for those that starved when their mothers
             drowned.
@@ -50,10 +51,17 @@ def fit_bycatch_model(
         >>> len(posterior.draws)  # a quick look; without steps, it runs until it has converged
         2400
     """
-    priors = BycatchPriors() if priors is None else priors
-    if not isinstance(priors, BycatchPriors):
-        raise DataError(f"priors is a {type(priors).__name__}. Give demog.BycatchPriors(...).")
+    priors = given_priors(priors)
     samples = make_samples(stranded, bycaught, gamma, mix, omit, added_calves, priors.max_age)
     target = LogPosterior(priors, samples)
     found = sample_posterior(target, target.describe, WATCHED, target.names, seed, steps)
     return BycatchPosterior(*found, priors, {"": samples})
+
+
+def given_priors(priors: object) -> BycatchPriors:
+    """The argument ``priors``, checked, or else the porpoise's."""
+    if priors is None:
+        return BycatchPriors()
+    if not isinstance(priors, BycatchPriors):
+        raise DataError(f"priors is a {type(priors).__name__}. Give demog.BycatchPriors(...).")
+    return priors

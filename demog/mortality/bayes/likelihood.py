@@ -14,6 +14,8 @@ from demog.mortality.bayes.population import Population
 from demog.mortality.bayes.priors import BycatchPriors
 
 _TINY = 1e-300
+#: An age that few harbour porpoises reach, and a count of them that is more than chance.
+OLD_PORPOISE, _SEVERAL = 10, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,8 @@ class Samples:
     gamma: float
     mix: str
     notes: tuple[str, ...]
+    #: The share of a sample that is as old as `OLD_PORPOISE`, counting ages that are left out.
+    old_share: float = 0.0
 
     def shares(self, population: Population) -> tuple[Floats, Floats]:
         """The expected age distributions of the strandings and of the bycatch."""
@@ -73,6 +77,7 @@ def make_samples(
             f"with omit=range({pooled}, {max_age + 1})."
         )
     counts, notes = [], [f"{added:g} calves are added to the bycatch."] if added else []
+    old_share = 0.0
     for name, given in (("stranded", stranded), ("bycaught", bycaught)):
         by_age = as_counts(given, name, may_lack=left_out)
         if len(by_age) > max_age + 1:
@@ -83,19 +88,22 @@ def make_samples(
         by_age = np.pad(by_age, (0, max_age + 1 - len(by_age)))
         if not by_age[kept].any():
             raise DataError(f"omit leaves no animal in {name}. Leave out fewer ages.")
+        if (old := by_age[OLD_PORPOISE:].sum()) >= _SEVERAL:
+            old_share = max(old_share, old / by_age.sum())
         if lost := by_age[~kept].sum():
             notes.append(f"Left out: {lost:g} {name} animal(s) of age {sorted(set(left_out))}.")
         counts.append(by_age * kept)
     counts[1][0] += added
     mix = checks.choice(mix, "mix", ("modelled", "observed"))
-    return Samples(counts[0], counts[1], kept, gamma, mix, tuple(notes))
+    return Samples(counts[0], counts[1], kept, gamma, mix, tuple(notes), old_share)
 
 
 class LogPosterior:
     """Points are (draws, parameters). A parameter's place between its limits is sin² of its own.
 
     On the usual logit scale, a posterior that reaches a limit has a long tail, which walkers are
-    slow to fill. Only a3, which spans orders of magnitude, is sampled as a logit.
+    slow to fill. Only a3, which spans orders of magnitude, is sampled as a logit. Where a prior
+    leans toward 0, all this applies to the power of that place which is uniform.
     """
 
     def __init__(self, priors: BycatchPriors, samples: Samples) -> None:
@@ -108,9 +116,10 @@ class LogPosterior:
         shapes = [priors.beta_shapes.get(name, (1, 1)) for name in self.names]
         self._powers = np.array(shapes).T - 0.5
         self._powers[:, self._a3] = 1
+        self._shapes = np.array([priors.shapes.get(name, 1.0) for name in self.names])
         # The data fix the senescent hazard in old age, not at birth. Sampling that straightens
         # a long, curved ridge between a3 and b3.
-        self._old_age = 0.6 * priors.max_age
+        self._old_age = 0.6 * priors.max_age * priors.shapes["a3"]
 
     def values(self, points: Floats) -> dict[str, Floats]:
         """The model's parameters at these points, by name."""
@@ -119,6 +128,7 @@ class LogPosterior:
     def points(self, values: dict[str, Floats]) -> Floats:
         """The inverse of `values`."""
         share = (np.column_stack([values[name] for name in self.names]) - self._low) / self._width
+        share **= self._shapes
         points, a3 = np.arcsin(np.sqrt(share)), share[:, self._a3]
         points[:, self._a3] = np.log(a3) - np.log1p(-a3) + self._old_age * values["b3"]
         return np.asarray(points)
@@ -147,6 +157,8 @@ class LogPosterior:
         share[self._a3] = 1 / (1 + np.exp(self._old_age * b3 - angles[self._a3]))
         outside[self._a3] = False
         log_prior = self._powers[0] @ np.log(share) + self._powers[1] @ np.log1p(-share)
+        for row in np.flatnonzero(self._shapes != 1):
+            share[row] **= 1 / self._shapes[row]
         values = self._low[:, None] + self._width[:, None] * share
         log_prior[outside.any(axis=0)] = -np.inf
         return dict(zip(self.names, values, strict=True)), log_prior

@@ -43,7 +43,7 @@ class Schedule:
         self.ages = np.arange(len(mortality), dtype=float)[:, None]
         self.lx = np.ones_like(mortality)
         np.cumprod(self.survival[:-1], axis=0, out=self.lx[1:])
-        self.net = self.lx * births
+        self.births, self.net = births, self.lx * births
 
     @cached_property
     def r(self) -> Floats:

@@ -15,10 +15,11 @@ from demog.core.summary import Result, Summary
 from demog.errors import DataError
 from demog.lifetables.rates import stage_ages
 from demog.lifetables.table import LifeTable
+from demog.mortality.bayes import doubts
 from demog.mortality.bayes.likelihood import Samples
 from demog.mortality.bayes.population import DERIVED, WATCHED, Population, Schedule
 from demog.mortality.bayes.predictive import PredictiveCheck, predictive_check
-from demog.mortality.bayes.priors import BycatchPriors
+from demog.mortality.bayes.priors import BycatchPriors, population_of
 from demog.population.limits import FRACTIONS
 from demog.population.management.ages import AgedPopulation
 from demog.population.projection import Projection, project_population
@@ -30,7 +31,7 @@ from demog.sampling.learning import beside_prior, in_words
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FEW_ANIMALS, _PRIOR_DRAWS = 30, 2000
+_PRIOR_DRAWS = 2000
 
 
 def _doubt(diagnostics: pd.DataFrame) -> str:
@@ -56,9 +57,11 @@ class BycatchPosterior(Result):
         diagnostics: pd.DataFrame,
         priors: BycatchPriors,
         samples: Mapping[str, Samples],
+        *,
+        parts: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:
         self._draws, self._diagnostics = draws, diagnostics
-        self._priors, self._samples = priors, samples
+        self._priors, self._samples, self._parts = priors, samples, parts
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -92,25 +95,12 @@ class BycatchPosterior(Result):
 
     @property
     def flags(self) -> dict[str, str]:
-        """A message for each doubt about the result, by name."""
-        flags = {} if self.converged else {"not converged": _doubt(self._diagnostics)}
-        fewest = min(min(s.stranded.sum(), s.bycaught.sum()) for s in self._samples.values())
-        if fewest < _FEW_ANIMALS:
-            flags["few animals"] = (
-                f"One sample has only {fewest:g} animals, so the result is mostly the prior."
-            )
-        pressed = [
-            name
-            for name, (low, high) in self._priors.bounds.items()
-            # A uniform would put 5% there.
-            if name != "t0" and (self._draws[name] > high - 0.05 * (high - low)).mean() > 0.15
-        ]
-        if pressed:
-            flags["against a bound"] = (
-                f"The data press {', '.join(pressed)} against the upper limit of the prior. "
-                "Widen it with bounds=, and see whether the results change."
-            )
-        return flags
+        """A message for each doubt about the result, by name.
+
+        The names are ``not converged``, ``few animals``, ``too old`` (for the porpoise's life
+        history), ``poor fit`` (by a predictive check) and ``against a bound`` (of any kind).
+        """
+        return dict(self._flags)
 
     @property
     def probability_of_decline(self) -> float:
@@ -199,7 +189,7 @@ class BycatchPosterior(Result):
         As in :meth:`project`, r_nat is read as the growth of a small population.
         """
         life = self._population.natural
-        risk, births = self._population.bycatch_mortality / life.survival, life.net / life.lx
+        risk, births = self._population.bycatch_mortality / life.survival, life.births
         return AgedPopulation(
             self.life_table(), births.T, shape=shape, selectivity=risk.T, female_share=female_share
         )
@@ -237,6 +227,7 @@ class BycatchPosterior(Result):
         notes = [
             f"Intervals hold 90%. The probability of decline is {self.probability_of_decline:.2f}, "
             f"where the prior alone gives {(self._prior['r'] < 0).mean():.2f}.",
+            *self._assumed,
             *learnt,
             f"R-hat is at most {diagnostics['r_hat'].max():.3f}, and r, r_nat and take have at "
             f"least {diagnostics['ess'][WATCHED].min():,.0f} effective draws.",
@@ -251,10 +242,37 @@ class BycatchPosterior(Result):
 
         return plot_mortality(self.band("mortality"), self.band("bycatch_mortality"), ax)
 
+    @property
+    def _assumed(self) -> list[str]:
+        notes = [self._priors.life_history]
+        if not self._priors.is_porpoise:
+            notes.append(
+                "The ages cannot measure γ, and the take depends on it. Its defaults are guesses "
+                "for the porpoise: give your own, or try several with bycatch_scenarios."
+            )
+        return notes
+
     @cached_property
     def _population(self) -> Population:
-        values = {name: self._draws[name].to_numpy() for name in self._priors.limits}
-        return self._priors.population(values, self._draws["gamma"].to_numpy())
+        return population_of(self._priors, self._draws)
+
+    @cached_property
+    def _flags(self) -> dict[str, str]:
+        flags = {
+            "not converged": _doubt(self._diagnostics),
+            "few animals": doubts.few_animals(self._samples.values()),
+            "too old": doubts.too_old(self._samples.values(), self._priors),
+        }
+        # The scenarios of a pool have their own data, and one's pile is lost among the others.
+        for name, draws in (self._parts or dict.fromkeys(self._samples, self._draws)).items():
+            own = {
+                "poor fit": doubts.poor_fit(self._samples[name], self._priors, draws),
+                "against a bound": doubts.against_limits(self._priors, draws),
+            }
+            for flag, text in own.items():
+                if text:
+                    flags.setdefault(flag, f"{name}: {text}" if name else text)
+        return {flag: text for flag, text in flags.items() if text}
 
     @cached_property
     def _prior(self) -> pd.DataFrame:
@@ -266,7 +284,9 @@ class BycatchPosterior(Result):
         return self._priors.describe(self._priors.draw(_PRIOR_DRAWS, rng), gamma)
 
     def _schedule(self, natural: bool) -> Schedule:
-        return self._population.natural if natural else self._population.total
+        if checks.switch(natural, "natural"):
+            return self._population.natural
+        return self._population.total
 
     def _matched(self, values: ArrayLike, name: str, rng: np.random.Generator) -> Floats:
         return rng.choice(checks.draws(values, name, above_zero=True), len(self._draws))

@@ -15,6 +15,9 @@ from demog.mortality.bayes.population import Population
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: A P below this is a poor fit.
+POOR = 0.05
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PredictiveCheck(Result):
@@ -53,7 +56,7 @@ class PredictiveCheck(Result):
         result["ages outside the 95% range"] = [
             ", ".join(str(age) for s, age in odd if s == name) or "none" for name in self._pvalues
         ]
-        notes = [f"The model fits the {s} poorly." for s, p in self._pvalues.items() if p < 0.05]
+        notes = [f"The model fits the {s} poorly." for s, p in self._pvalues.items() if p < POOR]
         return Summary("Predictive check", result, notes)
 
     def plot(self, ax: "Axes | None" = None, sample: str = "strandings") -> "Axes":

@@ -14,41 +14,45 @@ from demog.core.draws import draw_count
 from demog.core.summary import Result, Summary
 from demog.errors import DataError
 from demog.lifetables.births import BirthsFit
+from demog.mortality.bayes import species
 from demog.mortality.bayes.population import DERIVED, Population
 
-#: Table 1 of Moore & Read (2007): the upper end of each uniform prior, which starts at 0.
-_UPPER = {"a1": 3, "a2": 1, "a3": 1, "b1": 5, "b3": 1, "D": 1, "E": 5, "F": 10, "t0": 1}
-_PORPOISE_DAUGHTERS = 0.476
-_PORPOISE_BETAS = {4: (8.2, 5.5), 5: (12.0, 0.9)}
 _BLOCK = 2000
 #: The most draws × ages to try: a few seconds' work.
 _MOST_TRIES = 60_000_000
-
-
-def _porpoise_fertility() -> dict[int, tuple[float, float]]:
-    moments = {}
-    for age, (a, b) in _PORPOISE_BETAS.items():
-        mean = _PORPOISE_DAUGHTERS * a / (a + b)
-        moments[age] = mean, mean * (b / a / (a + b + 1)) ** 0.5
-    return moments
+#: The settings that follow the species unless they are given, and their default.
+_FOLLOWING = (
+    "max_age",
+    "fertility",
+    "most_daughters",
+    "oldest_share",
+    "most_loss",
+    "survival_ages",
+)
+_USUAL: Any = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BycatchPriors(Result):
-    """The priors of :func:`fit_bycatch_model`. The defaults are the harbour porpoise's.
+    """The priors of :func:`fit_bycatch_model`. With no arguments, the harbour porpoise's.
 
-    Another species needs at least its own ``max_age`` and ``fertility``.
+    Another species needs its own ``max_age`` and ``fertility``, and the other defaults follow.
+    Bycatch may then peak at any age, and the bounds of b3 and D shrink as life lengthens. The
+    priors of the hazards' heights (a1, a2, a3 and D) lean toward 0, since uniform ones leave little
+    room for growth. The summary lists every prior.
 
     Args:
-        max_age: The greatest age that the species reaches.
+        max_age: The greatest age that the species reaches. The porpoise's is 24.
         fertility: Daughters a year, from each listed age until the next. Each value is a number,
             or ``(mean, sd)`` for a beta distribution. There are none before the first age.
         most_daughters: The upper limit of those: the share of daughters, if every female gave
-            birth every year.
-        oldest_share: Without bycatch, fewer than this share of newborns reach ``max_age``.
+            birth every year. By default one half, or 0.476 with the porpoise's births.
+        oldest_share: Without bycatch, fewer than this share of newborns reach ``max_age``. By
+            default 0.05, or 0.01 for the porpoise.
         r_nat: The limits of the growth rate without bycatch.
-        most_loss: The most by which bycatch can lower the growth rate.
-        bounds: New limits for uniform priors, such as ``{"F": (0, 20)}``.
+        most_loss: The most by which bycatch can lower the growth rate. By default 0.5, or
+            12 over ``max_age`` for a species that outlives the porpoise.
+        bounds: Limits of your own, such as ``{"F": (0, 20)}``. Those priors are then uniform.
         known: Independent estimates, each as ``(mean, se)`` of a normal distribution. They may be
             of ``"r"``, ``"take"`` or any other row of the posterior's summary, or of
             ``"survival"`` from all causes, as resightings give it.
@@ -62,42 +66,42 @@ class BycatchPriors(Result):
         '0.33 ± 0.06 daughters from age 5'
     """
 
-    max_age: int = 24
-    fertility: Mapping[int, Any] = field(default_factory=_porpoise_fertility)
-    most_daughters: float = _PORPOISE_DAUGHTERS
-    oldest_share: float = 0.01
+    max_age: int = _USUAL
+    fertility: Mapping[int, Any] = _USUAL
+    most_daughters: float = _USUAL
+    oldest_share: float = _USUAL
     r_nat: tuple[float, float] = (0.0, 0.5)
-    most_loss: float = 0.5
+    most_loss: float = _USUAL
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     known: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     survival_ages: tuple[int, int] | None = None
+    # `dataclasses.replace` hands back what was filled in as if the user had chosen it. Without
+    # this record it would carry one species' defaults over to the next.
+    _filled: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
-        oldest = checks.whole_number(self.max_age, "max_age", 3, 150)
-        checks.number(self.most_daughters, "most_daughters", 0.01, 10)
-        checks.number(self.oldest_share, "oldest_share", 1e-12, 1)
-        checks.number(self.most_loss, "most_loss", 1e-3, 0.5)
-        first, last = _pair(self.survival_ages or (1, oldest), "survival_ages")
-        first = checks.whole_number(first, "The first of survival_ages", 0, oldest)
-        fertility = [self._rate(*pair) for pair in _items(self.fertility, "fertility")]
-        bounds = {name: (0.0, float(upper)) for name, upper in _UPPER.items()}
+        given = {name: getattr(self, name) for name in _FOLLOWING}
         for name, limits in _items(self.bounds, "bounds"):
-            most = {"t0": 1, "b3": 4, "F": 150}.get(checks.choice(name, "A bound", _UPPER), 100)
-            bounds[name] = _range(limits, f"bounds[{name!r}]", 0, most)
-        settings = {
-            "max_age": oldest,
+            given[checks.choice(name, "A bound", species.UPPER)] = limits
+        chosen = {
+            name: value
+            for name, value in given.items()
+            if value is not None and value is not self._filled.get(name)
+        }
+        settings = _life_history(chosen)
+        bounds = species.usual_bounds(settings["fertility"], settings["max_age"])
+        for name in bounds.keys() & chosen:
+            most = {"t0": 1, "b3": 4, "F": 150}.get(name, 100)
+            bounds[name] = _range(chosen[name], f"bounds[{name!r}]", 0, most)
+        filled = {name: value for name, value in (settings | bounds).items() if name not in chosen}
+        settings |= {
             "r_nat": _range(self.r_nat, "r_nat", -0.5, 0.5),
-            "survival_ages": (first, checks.whole_number(last, "survival_ages", first, oldest)),
-            "fertility": dict(sorted(fertility)),
             "bounds": bounds,
             "known": {name: _estimate(name, given) for name, given in _items(self.known, "known")},
+            "_filled": filled,
         }
         for name, value in settings.items():
             object.__setattr__(self, name, value)
-        if not any(mean for mean, _ in self.fertility.values()):
-            raise DataError(
-                "fertility has no births. Give daughters a year, as in {5: (0.3, 0.05)}."
-            )
 
     @classmethod
     def from_births(cls, births: BirthsFit, max_age: int, **others: Any) -> "BycatchPriors":
@@ -109,13 +113,16 @@ class BycatchPriors(Result):
         return cls(oldest, fertility, births.most_daughters, **others)
 
     def acceptance(self, n: int = 1_000_000, seed: Seed = None) -> float:
-        """The share of draws from the uniform and beta priors that meet the limits on natural
+        """The share of draws from the parameters' priors that meet the limits on natural
         growth and on longevity, estimated from ``n`` draws of those that have any chance."""
         rng, blocks = checks.generator(seed), -(-draw_count(n) // _BLOCK)
         proposed = (self.population(self._propose(rng)) for _ in range(blocks))
         kept = sum(self._allows_natural(population).sum() for population in proposed)
-        widths = {name: np.ptp(self._box[name]) / np.ptp(self.bounds[name]) for name in _UPPER}
-        return float(kept / (blocks * _BLOCK) * np.prod(list(widths.values())))
+        in_box = [
+            (np.ptp(self._box[name]) / np.ptp(self.bounds[name])) ** shape
+            for name, shape in self.shapes.items()
+        ]
+        return float(kept / (blocks * _BLOCK) * np.prod(in_box))
 
     def sample(self, n: int = 2000, gamma: float = 0.5, seed: Seed = None) -> pd.DataFrame:
         """Exact draws within every limit, with a posterior's columns. ``known`` plays no part.
@@ -127,16 +134,50 @@ class BycatchPriors(Result):
 
     def summary(self) -> Summary:
         """Every prior and limit."""
-        rows = {name: f"uniform, {low:g} to {high:g}" for name, (low, high) in self.bounds.items()}
+        rows = {}
+        for name, (low, high) in self.bounds.items():
+            form = "uniform" if self.shapes[name] == 1 else f"beta({self.shapes[name]:g}, 1)"
+            rows[name] = f"{form}, {low:g} to {high:.3g}"
         for age, (mean, sd) in self.fertility.items():
             rows[f"m{age}"] = f"{mean:.3g} ± {sd:.2g} daughters from age {age}"
         rows["r_nat"] = "from {:g} to {:g}".format(*self.r_nat)
-        rows["r_nat − r"] = f"below {self.most_loss:g}"
+        rows["r_nat − r"] = f"below {self.most_loss:.3g}"
         rows[f"l_nat({self.max_age})"] = f"below {self.oldest_share:g}"
         rows |= {f"known {name}": f"{m:g} ± {se:g}" for name, (m, se) in self.known.items()}
-        return Summary("Priors", pd.Series(rows).to_frame("prior"))
+        return Summary("Priors", pd.Series(rows).to_frame("prior"), [self.life_history])
 
     # From here on, for the sampler. `values` holds an array of draws for each parameter.
+
+    @property
+    def is_porpoise(self) -> bool:
+        """Whether the life history is the paper's, and so the defaults are too."""
+        return species.is_porpoise(self.fertility, self.max_age)
+
+    @property
+    def borrowed(self) -> list[str]:
+        """The parts of the life history that were not given, and so are the porpoise's."""
+        return [name for name in ("max_age", "fertility") if name in self._filled]
+
+    @property
+    def life_history(self) -> str:
+        """For a summary."""
+        ages = [age for age, (mean, _) in self.fertility.items() if mean]
+        most = max(mean for mean, _ in self.fertility.values())
+        text = (
+            f"Life history: ages up to {self.max_age}, and births from age {ages[0]}, with up to "
+            f"{most:.2g} daughters a year."
+        )
+        if self.borrowed:
+            text += f" It takes the harbour porpoise's {' and '.join(self.borrowed)}."
+        return text
+
+    @cached_property
+    def shapes(self) -> dict[str, float]:
+        """For each of `bounds`, the power of its place between them that is uniform."""
+        shapes = dict.fromkeys(self.bounds, 1.0)
+        if not self.is_porpoise:
+            shapes |= {name: s for name, s in species.SHAPES.items() if name in self._filled}
+        return shapes
 
     @cached_property
     def beta_shapes(self) -> dict[str, tuple[float, float]]:
@@ -156,10 +197,7 @@ class BycatchPriors(Result):
 
     def population(self, values: Mapping[str, Floats], gamma: Any = 1.0) -> Population:
         """The population of each draw, with its births filled in."""
-        births = np.zeros((self.max_age + 1, len(values["a1"])))
-        for age, (mean, _) in self.fertility.items():
-            births[age:] = values.get(f"m{age}", mean)
-        return Population(values, births, gamma)
+        return Population(values, births_by_age(self, values, len(values["a1"])), gamma)
 
     def describe(self, values: Mapping[str, Floats], gamma: Any) -> pd.DataFrame:
         """A row for each draw, with its parameters, γ and every derived number."""
@@ -211,7 +249,10 @@ class BycatchPriors(Result):
         return np.asarray(grows & (life.lx[-1] < self.oldest_share))
 
     def _propose(self, rng: np.random.Generator) -> dict[str, Floats]:
-        values = {name: rng.uniform(*limits, _BLOCK) for name, limits in self._box.items()}
+        values = {
+            name: low + (high - low) * rng.random(_BLOCK) ** (1 / self.shapes[name])
+            for name, (low, high) in self._box.items()
+        }
         for name, shapes in self.beta_shapes.items():
             values[name] = self.most_daughters * rng.beta(*shapes, _BLOCK).clip(1e-12, 1 - 1e-12)
         return values
@@ -236,13 +277,57 @@ class BycatchPriors(Result):
             box[name] = tried[0], tried[min(int(grows.sum()), steps - 1)]
         return box
 
-    def _rate(self, age: Any, given: Any) -> tuple[int, tuple[float, float]]:
-        name = f"fertility[{age!r}]"
-        mean, sd = _pair(given, name) if checks.is_row(given) else (given, 0.0)
-        mean = checks.number(mean, f"{name} (daughters a year)", 0, self.most_daughters)
-        widest = 0.99 * (mean * (self.most_daughters - mean)) ** 0.5
-        sd = checks.number(sd, f"The SD of {name}", 0, widest)
-        return checks.whole_number(age, "An age of fertility", 1, int(self.max_age)), (mean, sd)
+
+def population_of(priors: BycatchPriors, draws: pd.DataFrame) -> Population:
+    """The population of each row of a table of draws."""
+    values = {name: draws[name].to_numpy() for name in priors.limits}
+    return priors.population(values, draws["gamma"].to_numpy())
+
+
+def births_by_age(priors: BycatchPriors, values: Mapping[str, Floats], n: int) -> Floats:
+    """Daughters a year, as (ages, n draws). A rate that `values` lacks is at its mean."""
+    births = np.zeros((priors.max_age + 1, n))
+    for age, (mean, _) in priors.fertility.items():
+        births[age:] = values.get(f"m{age}", mean)
+    return births
+
+
+def _life_history(chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """Each of `_FOLLOWING`, checked if it was chosen, and otherwise as suits the species."""
+    oldest = checks.whole_number(chosen.get("max_age", species.PORPOISE_MAX_AGE), "max_age", 3, 150)
+    if "fertility" not in chosen and oldest not in species.PORPOISE_LIVES:
+        raise DataError(
+            f"max_age is {oldest}, but the births are still the harbour porpoise's. Give this "
+            "species' daughters a year from its age of first birth, as in "
+            "fertility={3: (0.12, 0.02)}, or use BycatchPriors.from_births."
+        )
+    most = checks.number(chosen.get("most_daughters", 0.5), "most_daughters", 0.01, 10)
+    rates = _items(chosen.get("fertility", species.porpoise_fertility()), "fertility")
+    fertility = dict(sorted(_rate(age, rate, most, oldest) for age, rate in rates))
+    if not any(mean for mean, _ in fertility.values()):
+        raise DataError("fertility has no births. Give daughters a year, as in {5: (0.3, 0.05)}.")
+    if "most_daughters" not in chosen and species.is_porpoise(fertility, oldest):
+        most = species.PORPOISE_DAUGHTERS
+    first, last = _pair(chosen.get("survival_ages", (1, oldest)), "survival_ages")
+    first = checks.whole_number(first, "The first of survival_ages", 0, oldest)
+    share = chosen.get("oldest_share", species.usual_oldest_share(fertility, oldest))
+    loss = chosen.get("most_loss", species.usual_loss(fertility, oldest))
+    return {
+        "max_age": oldest,
+        "fertility": fertility,
+        "most_daughters": most,
+        "oldest_share": checks.number(share, "oldest_share", 1e-12, 1),
+        "most_loss": checks.number(loss, "most_loss", 1e-3, 0.5),
+        "survival_ages": (first, checks.whole_number(last, "survival_ages", first, oldest)),
+    }
+
+
+def _rate(age: Any, given: Any, most: float, oldest: int) -> tuple[int, tuple[float, float]]:
+    name = f"fertility[{age!r}]"
+    mean, sd = _pair(given, name) if checks.is_row(given) else (given, 0.0)
+    mean = checks.number(mean, f"{name} (daughters a year, up to most_daughters)", 0, most)
+    sd = checks.number(sd, f"The SD of {name}", 0, 0.99 * (mean * (most - mean)) ** 0.5)
+    return checks.whole_number(age, "An age of fertility", 1, oldest), (mean, sd)
 
 
 def _items(given: Any, name: str) -> list[tuple[Any, Any]]:

@@ -1,6 +1,6 @@
 """The same data under several assumptions that they cannot decide between."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from string import ascii_uppercase
 from typing import TYPE_CHECKING, Any
@@ -12,9 +12,11 @@ from demog.core.arrays import Seed
 from demog.core.summary import Result, Summary
 from demog.errors import DataError
 from demog.lifetables.counts import Counts
-from demog.mortality.bayes.fit import fit_bycatch_model
+from demog.mortality.bayes.fit import fit_bycatch_model, given_priors
+from demog.mortality.bayes.likelihood import make_samples
 from demog.mortality.bayes.population import WATCHED
 from demog.mortality.bayes.posterior import BycatchPosterior
+from demog.mortality.bayes.priors import births_by_age
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,14 +26,16 @@ def bycatch_scenarios(
     stranded: Counts,
     bycaught: Counts,
     gammas: Sequence[float] = (1, 0.5, 0.15),
-    added_calves: Sequence[float] = (0, 34),
+    added_calves: Sequence[float] | None = None,
     seed: Seed = None,
     **options: Any,
 ) -> "BycatchScenarios":
     """Run :func:`fit_bycatch_model` for each γ and each number of added calves.
 
-    The scenarios are lettered with γ changing fastest. The defaults are Moore & Read's A to F;
-    their 34 calves suit only their own sample. Other arguments are passed on.
+    The scenarios are lettered with γ changing fastest. The defaults are Moore & Read's A to F.
+    Their three values of γ are guesses for the porpoise. They add no calves, and then the calves
+    that the bycaught adults would have had, which for their sample is 34. If calves are left out,
+    none are added. Other arguments are passed on.
 
     Example:
         >>> import demog
@@ -43,7 +47,11 @@ def bycatch_scenarios(
            gamma  added calves
         A    0.5          34.0
     """
+    if "gamma" in options:
+        raise DataError("Scenarios take several values of γ. Give a list, as in gammas=[0.5, 1].")
     values = checks.draws(gammas, "gammas", above_zero=True).tolist()
+    if added_calves is None:
+        added_calves = _usual_calves(stranded, bycaught, options)
     settings = list(product(checks.draws(added_calves, "added_calves").tolist(), values))
     if len(settings) > len(ascii_uppercase):
         raise DataError(f"That makes {len(settings)} scenarios. Ask for at most 26.")
@@ -54,6 +62,15 @@ def bycatch_scenarios(
     }
     labels = pd.DataFrame(settings, list(posteriors), ["added calves", "gamma"])
     return BycatchScenarios(posteriors, labels.iloc[:, ::-1])
+
+
+def _usual_calves(stranded: Counts, bycaught: Counts, options: Mapping[str, Any]) -> list[float]:
+    """None, and a year's young of those that drowned: half are female, and half the young too."""
+    priors = given_priors(options.get("priors"))
+    omit = options.get("omit", ())
+    samples = make_samples(stranded, bycaught, 1, "modelled", omit, 0, priors.max_age)
+    orphans = round(float(samples.bycaught @ births_by_age(priors, {}, 1)[:, 0]))
+    return [0, orphans] if samples.kept[0] else [0]
 
 
 class BycatchScenarios(Result):
@@ -91,18 +108,20 @@ class BycatchScenarios(Result):
         The weights are your judgement. The data play no part in them.
         """
         parts = {name: self[name] for name in names or self}
-        draws = pd.concat([part.draws.set_axis(part.ensembles) for part in parts.values()])
+        own = {name: part.draws.set_axis(part.ensembles) for name, part in parts.items()}
+        draws = pd.concat(own.values()).sort_index(kind="stable")
         each = pd.concat([part.diagnostics for part in parts.values()]).groupby(level=0, sort=False)
         worst = pd.DataFrame({"r_hat": each["r_hat"].max(), "ess": each["ess"].min()})
         samples = {name: part.samples[""] for name, part in parts.items()}
         priors = next(iter(parts.values())).priors
-        return BycatchPosterior(draws.sort_index(kind="stable"), worst, priors, samples)
+        return BycatchPosterior(draws, worst, priors, samples, parts=own)
 
     def summary(self) -> Summary:
         """The main medians of each scenario."""
         medians = self.table[[*WATCHED, "eta", "calf_mortality", "decline"]]
         shown = self._labels.map("{:g}".format).join(medians)
         notes = [f"{name}: {text}" for name in self for text in self[name].flags.values()]
+        notes.append(self[next(iter(self))].priors.life_history)
         return Summary("Posterior medians, by scenario", shown, notes)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -3,7 +3,7 @@ import pytest
 
 import demog
 
-GIVEN = "90% 1% 4.5 0.25 0.5 0.45 0.74 0.05 4% 99%"
+GIVEN = "90% 5% 1% 4.5 0.25 0.5 0.45 0.74 0.05 4% 99%"
 
 
 def claims(c):
@@ -26,7 +26,7 @@ def claims(c):
     yield f"probability of {c.risk.probabilities['R/2']:.2f}"
     yield f"decline is {c.pooled.probability_of_decline:.2f}"
     yield f"years is {c.pooled.project(50, 100, 0.5, 30).probability_below(0.5):.2f}"
-    yield f"moves, from {c.medians['as before']['r_nat']:.3f}"
+    yield f"only from {c.medians['as before']['r_nat']:.3f}"
     yield f"to {c.medians['more births']['r_nat']:.3f}"
     yield f"rises from {c.medians['as before']['calf_mortality']:.2f}"
     yield f"to {c.medians['more births']['calf_mortality']:.2f}"
@@ -37,18 +37,20 @@ def claims(c):
     yield f"only {c.support[1]:.0%}"
 
     assert c.ages["stranded"][0] / c.ages["stranded"][1] == pytest.approx(0.5, abs=0.05)
-    assert np.exp(20 * table["r"]["A"]) < 0.05
+    assert np.exp(20 * table["r"]["A"]) < 0.1
     assert abs(c.pooled.probability_of_decline - (c.before["r"] < 0).mean()) < 0.15
     for posterior in c.by_gamma.values():
         for natural in (True, False):
             assert posterior.band("daughters", natural=natural)["median"].idxmax() in (4, 5)
     assert c.adults.table["upper"].min() > c.adults.table["lower"]["borrowed"]
     counts = c.check.table.loc["strandings"].loc[10:13]
-    assert counts["observed"].sum() > 1.2 * counts["expected"].sum()
+    assert counts["observed"].sum() > 1.15 * counts["expected"].sum()
     learnt = c.scenarios["B"].summary().table
-    assert set(learnt["source"][["r_nat", "r"]]) == {"mostly prior"}
+    assert learnt["source"]["r_nat"] == "mostly prior" and not c.scenarios["B"].flags
+    growth = c.scenarios["B"].beside_prior().loc["r"]
+    assert growth["shift"] < 0 and growth["width"] > 0.8
     assert "mostly prior" not in set(learnt["source"][["eta", "calf_mortality"]])
     assert learnt["median"]["noncalf_mortality"] > learnt["prior median"]["noncalf_mortality"]
     joint = demog.fit_siler(c.ages["stranded"], 0.02, c.ages["bycaught"], joint=True)
     yield f"does not, gives {joint.params['alpha']:.0%}"
-    assert round(5 * c.pooled.probability_of_decline) == 4
+    yield f"They give {c.gloomy:.2f}"

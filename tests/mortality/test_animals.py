@@ -179,6 +179,7 @@ def test_real_standing_ages_give_chapman_and_robsons_survival():
         "FINAL_AGE",
         {"sex": "F", "Cause_of_death_Capture_method": 1},
         unknown=[-9],
+        repeats="keep",
     )
     whales = demog.read_animals(
         folder / "BW_Earplugs_Maeda_and_Mizroch.csv",

@@ -1,5 +1,6 @@
 """From formulas to the columns that multiply each part of the hazard."""
 
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from demog.core.arrays import Floats, Ints, joint_codes
-from demog.core.cells import level_text
+from demog.core.cells import header_words, level_text
 from demog.errors import DataError
+from demog.formulas.basis import Basis, dense
 from demog.formulas.expressions import Expressions
 from demog.formulas.formula import Formula, unknown_name
 from demog.formulas.width import check_columns
@@ -22,12 +24,21 @@ PARTS = {
     "bycatch_hazard": (0, 0, 0, 1),
 }
 _MOST_COEFFICIENTS = 40
+_YEARS, _YEAR = (1800, 2100), re.compile(r"(?<!\d)(18|19|20)\d\d(?!\d)")
+#: Time that is counted from some other origin shows only in its name.
+_TIME_WORDS = {"year", "yr", "ano", "anio", "date", "fecha", "decade", "period", "time"}
 
 
 class Covariates:
-    """The formulas' columns, centred and scaled to a range of 1, so that units do not matter."""
+    """The formulas' columns, made orthogonal, centred and scaled to a range of 1.
+
+    So the search, whose coordinates are the weights of these columns, meets the same problem
+    whatever the origins and units of the covariates.
+    """
 
     def __init__(self, table: pd.DataFrame, counts: Floats, texts: Mapping[str, Any]) -> None:
+        from scipy.linalg import block_diag
+
         for part, text in texts.items():
             if not isinstance(text, str):
                 raise DataError(f"{part} is {text!r}. Give a formula, such as '~ sex'.")
@@ -36,28 +47,49 @@ class Covariates:
             name: _column(table, name, f) for f in self.formulas for name in sorted(f.variables)
         }
         self.table, self._counts = pd.DataFrame(used, pd.RangeIndex(len(table))), counts
-        self._specs: dict[str, Any] = {}
+        self._bases: list[Basis] = []
+        self.names: list[tuple[str, str]] = []
+        for formula in self.formulas:
+            self._bases.append(self._basis(formula))
+            self.names += [(formula.parameter, name) for name in self._bases[-1].names[1:]]
         columns = self._columns(self.table)
-        self.names = [*columns]
-        raw = np.reshape([*columns.values()], (len(columns), len(table))).T
-        self._centre, self.scale = counts @ raw / counts.sum(), np.ptp(raw, axis=0)
+        self._centre, self._scale = counts @ columns / counts.sum(), np.ptp(columns, axis=0)
         #: A row for each animal.
-        self.matrix = (raw - self._centre) / np.where(self.scale > 0, self.scale, 1)
+        self.matrix = (columns - self._centre) / self._scale
         #: Terms of the hazard × coefficients.
         self.acts = np.reshape([PARTS[part] for part, _ in self.names], (-1, 4)).T
-        for i, (part, name) in enumerate(self.names):
-            own = [j for j in range(i + 1) if self.names[j][0] == part]
-            if np.linalg.matrix_rank(self.matrix[:, own], 1e-8) < len(own):
-                raise DataError(
-                    f"In {part}={texts[part]!r}, {name} is the same for all animals, or follows "
-                    "from the terms before it. Drop it, or merge levels. Siler's curve already "
-                    "serves as the intercept, so write no 0 or -1."
-                )
+        blocks = [basis.coefficients[1:, 1:] for basis in self._bases]
+        change = block_diag(np.empty((0, 0)), *blocks) / self._scale
+        #: A formula's coefficient is its unit times its row of weights on the coordinates.
+        self.units: Floats = np.abs(change).sum(axis=1)
+        self.weights: Floats = change / self.units[:, None]
 
     def rows(self, frame: pd.DataFrame) -> Floats:
         """As `matrix`, for any values of the covariates."""
-        raw = np.reshape([*self._columns(frame).values()], (len(self.names), len(frame))).T
-        return np.asarray((raw - self._centre) / self.scale)
+        return np.asarray((self._columns(frame) - self._centre) / self._scale)
+
+    def patterns(self, bins: int | None = None) -> Ints:
+        """Numbers the distinct rows; with `bins`, after cutting each varied column into so many."""
+        columns = []
+        for basis in self._bases:
+            for column in dense(basis.matrix).T:
+                levels, codes = np.unique(column, return_inverse=True)
+                columns.append(codes * bins // len(levels) if bins else codes)
+        return joint_codes(columns, len(self.matrix))
+
+    def spans(self) -> Floats:
+        """The range of the part of each coefficient's column that no other mimics, × its unit."""
+        directions = self.weights / (self.matrix**2).sum(axis=0)
+        own = (directions * self.weights).sum(axis=1)
+        return np.asarray(np.ptp(self.matrix @ directions.T, axis=0) / own)
+
+    def times(self) -> list[str]:
+        """The covariates that hold calendar years or dates, or are named as if they did."""
+        return [
+            str(name)
+            for name, column in self.table.items()
+            if _is_calendar(column) or header_words(str(name)) & _TIME_WORDS
+        ]
 
     def groups(self, chosen: Mapping[str, Any]) -> pd.DataFrame:
         """The chosen values, crossed with the groups that occur. Other numbers get their mean."""
@@ -69,7 +101,7 @@ class Covariates:
         for name, given in chosen.items():
             if name not in self.table:
                 raise DataError(f"This fit has {unknown_name(name, [*self.table])}")
-            values = pd.Series(np.atleast_1d(given))
+            values = pd.Series(np.ravel(given))
             present = self.table[name].drop_duplicates().sort_values().tolist()
             if name in factors:
                 levels = dict(zip(map(level_text, present), present, strict=True))
@@ -94,36 +126,38 @@ class Covariates:
         columns = {name: self.table[name].values for name in variables}
         return columns, np.ceil(self._counts).astype(np.intp)
 
-    def _columns(self, frame: pd.DataFrame) -> dict[tuple[str, str], Floats]:
-        columns: dict[tuple[str, str], Floats] = {}
-        for formula in self.formulas:
-            from formulaic import ModelSpec
+    def _columns(self, frame: pd.DataFrame) -> Floats:
+        columns = [basis.rows(frame) @ basis.steps[:, 1:] for basis in self._bases]
+        return np.hstack([np.empty((len(frame), 0)), *columns])
 
-            part, expressions = formula.parameter, Expressions(formula, self)
-            factors = expressions(frame)
-            if len(columns) + check_columns(formula, factors) > _MOST_COEFFICIENTS:
-                raise formula.error(
-                    f"needs over {_MOST_COEFFICIENTS} coefficients. Merge levels, and check that "
-                    "no factor names single animals, or holds numbers that were read as text."
-                )
-            spec = self._specs.get(part) or ModelSpec(formula.terms, na_action="ignore")
-            with expressions.explained():
-                matrix = spec.get_model_matrix(frame[[]], context=factors)
-            self._specs[part] = matrix.model_spec
-            for name in matrix.columns.drop("Intercept", errors="ignore"):
-                columns[part, name] = matrix[name].to_numpy(float)
-                if not np.isfinite(columns[part, name]).all():
-                    raise formula.error(f"gives {name} values that are not finite, as a log of 0.")
-        return columns
+    def _basis(self, formula: Formula) -> Basis:
+        """Its first column is the intercept, whose place Siler's curve takes."""
+        width = check_columns(formula, Expressions(formula, self)(self.table))
+        if len(self.names) + width > _MOST_COEFFICIENTS:
+            raise formula.error(
+                f"needs over {_MOST_COEFFICIENTS} coefficients. Merge levels, and check that "
+                "no factor names single animals, or holds numbers that were read as text."
+            )
+        basis = Basis(formula, self, self.table)
+        redundant = basis.redundant
+        if not redundant and "1" not in map(str, formula.terms):
+            names = basis.names
+            basis = Basis(Formula(formula.parameter, f"{formula.text} + 1"), self, self.table)
+            redundant = basis.redundant or names[len(basis.names) - 1 :]
+        if redundant:
+            raise DataError(
+                f"In {formula.parameter}={formula.text!r}, {redundant[0]} is the same for all "
+                "animals, or follows from the terms before it. Drop it, or merge levels. Siler's "
+                "curve already serves as the intercept, so write no 0 or -1."
+            )
+        return basis
 
 
-def patterns(matrix: Floats, bins: int | None = None) -> Ints:
-    """Numbers the distinct rows; with `bins`, after cutting each varied column into so many."""
-    columns = []
-    for column in matrix.T:
-        levels, codes = np.unique(column, return_inverse=True)
-        columns.append(codes * bins // len(levels) if bins else codes)
-    return joint_codes(columns, len(matrix))
+def _is_calendar(column: "pd.Series[Any]") -> bool:
+    """Years as numbers, dates as numbers like 20010503, or labels that each hold a year."""
+    if column.dtype == float:
+        return any(bool((column / unit).between(*_YEARS).all()) for unit in (1, 1e4))
+    return all(_YEAR.search(str(level)) for level in column.unique())
 
 
 def _column(table: pd.DataFrame, name: str, formula: Formula) -> Any:
@@ -136,6 +170,8 @@ def _column(table: pd.DataFrame, name: str, formula: Formula) -> Any:
             f"{table.index.name or 'row'} {table.index[gaps][0]}. Fill it in, or leave those "
             f"animals out of every fit that you compare: animals.dropna(subset={name!r})."
         )
+    if column.dtype == object:
+        column = column.map(str)
     if column.nunique() < 2:
         raise formula.error(f"needs {name!r} to vary, but it is {column.iloc[0]} for all. Drop it.")
     if column.dtype.kind in "iuf":

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from demog.core.arrays import Bools, Floats
-from demog.core.cells import header_words
 from demog.core.inference import pearson_terms
 from demog.mortality.animals.likelihood import BEND, COEFFICIENTS, LEVEL
 from demog.mortality.animals.sample import NATURAL
@@ -13,12 +12,14 @@ from demog.mortality.checking.diagnostics import CONFOUNDED, NOT_CONVERGED, ON_B
 from demog.mortality.engine.hazard import ALPHA, DECAY, JUVENILE, LOG_SENESCENT, RISE
 from demog.mortality.siler import PARAMETERS
 
-_TIME_WORDS = {"year", "yr", "ano", "anio", "date", "fecha", "decade", "period", "time"}
 _FLAT = 1e-7
 
 
 def covariance(model: Model) -> tuple[Floats, Bools]:
-    """The variance of each free parameter, and whether it lies on a flat ridge."""
+    """The variance of each free parameter, and whether it lies on a flat ridge.
+
+    The coefficients are those of the formulas, over their `units`, and not the search's own.
+    """
     point, whole = model.best[:, 0], model.whole(model.best)[:, 0]
     inside = (model.lower < point) & (point < model.upper)
     for rate, level in (DECAY, JUVENILE), (RISE, LOG_SENESCENT):
@@ -28,8 +29,12 @@ def covariance(model: Model) -> tuple[Floats, Bools]:
         scale = np.sqrt(np.abs(np.diag(information)) + 1e-6)
         curvatures, directions = np.linalg.eigh(information / np.outer(scale, scale))
         firm = curvatures > _FLAT
-        flat[inside] = (np.abs(directions[:, ~firm]) > 0.05).any(axis=1)
-        variances[inside] = directions[:, firm] ** 2 @ (1 / curvatures[firm]) / scale**2
+        reported, is_effect = np.eye(point.size), model.free >= COEFFICIENTS
+        reported[np.ix_(is_effect, is_effect)] = model.covariates.weights
+        loadings = reported[:, inside] / scale @ directions
+        lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
+        flat = (np.abs(loadings[:, ~firm]) > 0.05 * lengths).any(axis=1)
+        variances = np.where(lengths[:, 0], loadings[:, firm] ** 2 @ (1 / curvatures[firm]), np.nan)
     return np.where(flat, np.nan, variances), flat
 
 
@@ -48,7 +53,7 @@ def flags(model: Model, flat: Bools, coefficients: pd.DataFrame) -> dict[str, st
     ridge += [*coefficients.index[flat[model.free >= COEFFICIENTS]]]
     held = model.free[in_curve & ((point <= model.lower) | (point >= model.upper))]
     endless = coefficients.index[coefficients.isin([np.inf, -np.inf]).any(axis=1)]
-    times = [name for name in model.covariates.table.columns if header_words(name) & _TIME_WORDS]
+    times = model.covariates.times()
     oldest, far = animals.high[~is_open].max(initial=-1), 2 * model.pooled.oldest + 10
     hazards = model.hazards(np.arange(model.first, far, dtype=float))(
         model.whole(model.best), model.likelihood.rows
@@ -91,8 +96,9 @@ def flags(model: Model, flat: Bools, coefficients: pd.DataFrame) -> dict[str, st
         and f"{minima:g} animal(s) may be as old as any other that reached their minimum. If a "
         "minimum is really close to the age, survival is too high: give a span instead.",
         "trend": times
-        and f"{', '.join(times)} measures a change in the ages sampled, and not in mortality. It "
-        "understates a real rise, and takes a fall in births for a fall in mortality.",
+        and f"{', '.join(times)} looks like a time. If so, it measures a change in the ages "
+        "sampled, and not in mortality. It understates a real rise, and takes a fall in births "
+        "for a fall in mortality.",
         "no bycatch found": (point <= model.lower)[model.free == LEVEL].any()
         and "the best fit puts none of the unknown deaths down to bycatch. The two causes may just "
         "have similar ages, so report the intervals, and not the estimates.",

@@ -198,7 +198,7 @@ class MortalityFit(Result):
         """
         stages, model = checks.stages(stages), self._model
         quantities = [
-            partial(stage_survival, row, ages, bool(bycatch))
+            partial(stage_survival, row, ages, checks.switch(bycatch, "bycatch"))
             for row, ages in product(self._rows, stages.values())
         ]
 

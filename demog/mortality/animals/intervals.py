@@ -11,10 +11,11 @@ from demog.core.arrays import Bools, Floats, Ints
 from demog.core.draws import normal_quantile
 from demog.lifetables.rates import stage_ages, stage_mean
 from demog.mortality.animals import diagnostics
+from demog.mortality.animals.covariates import Covariates
 from demog.mortality.animals.likelihood import COEFFICIENTS
 from demog.mortality.animals.search import FAR, Model
 from demog.mortality.engine.hazard import ALPHA
-from demog.mortality.engine.profile import profile_ends
+from demog.mortality.engine.profile import Ends, profile_ends
 from demog.mortality.engine.starts import CHALLENGER, RESERVES
 
 #: From a model and columns of all its parameters to a number from 0 to 1 for each.
@@ -45,15 +46,26 @@ class Profiles:
         corners = [*product(*self.ranges)]
         return [self._build(*corner) for corner in corners] if corners[1:] else [self.model]
 
-    def table(self, quantities: Sequence[Quantity], level: float, c_hat: float) -> pd.DataFrame:
-        """The estimate, lower and upper of each. The ends are NaN if they cannot be trusted."""
+    def table(
+        self,
+        quantities: Sequence[Quantity],
+        level: float,
+        c_hat: float,
+        shown: Callable[[Floats, Floats], Floats] = lambda values, _: values,
+    ) -> pd.DataFrame:
+        """The estimate, lower and upper of each. The ends are NaN if they cannot be trusted.
+
+        `shown` converts a value of each quantity, given the point at which each has that value.
+        """
         model, z = self.model, normal_quantile(level) * np.sqrt(c_hat)
-        estimate = np.array(
-            [quantity(model, model.whole(model.best))[0] for quantity in quantities]
-        )
+        peaks = model.whole(np.repeat(model.best, len(quantities), axis=1))
+        estimate = shown(np.array([each(model, peaks[:, :1])[0] for each in quantities]), peaks)
         ends = [estimate * np.nan]
         if quantities and model.peaks.converged[0] and not diagnostics.too_few(model):
-            ends = [estimate, *np.vstack([_ends(m, quantities, z) for m in self._corners])]
+            ends = [estimate]
+            for corner in self._corners:
+                values, points = _ends(corner, quantities, z)
+                ends += [shown(values[side], corner.whole(points[:, side])) for side in (0, 1)]
         return pd.DataFrame(
             {"estimate": estimate, "lower": np.min(ends, 0), "upper": np.max(ends, 0)}
         )
@@ -62,14 +74,13 @@ class Profiles:
         """In the units of the covariates."""
         if c_hat not in self._coefficients:
             covariates = self.model.covariates
-            rows = range(COEFFICIENTS, COEFFICIENTS + len(covariates.names))
-            table = 2 * self.table([partial(_place, row) for row in rows], 0.95, c_hat) - 1
-            table = table.mask(table >= 1, np.inf).mask(table <= -1, -np.inf) * FAR
+            places = [partial(_place, weights) for weights in covariates.weights]
+            table = self.table(places, 0.95, c_hat, partial(_coefficients, covariates))
             se = np.sqrt(c_hat * self.covariance[0][self.model.free >= COEFFICIENTS])
+            se *= covariates.units
             table.insert(1, "se", np.where(np.isfinite(table).all(axis=1), se, np.nan))
             names = [f"{part}: {name}".removeprefix("hazard: ") for part, name in covariates.names]
-            table.index = pd.Index(names, name="term")
-            self._coefficients[c_hat] = table.div(covariates.scale, axis=0)
+            self._coefficients[c_hat] = table.set_axis(pd.Index(names, name="term"))
         return self._coefficients[c_hat]
 
 
@@ -81,15 +92,25 @@ def stage_survival(
     return np.asarray(stage_mean(np.exp(-natural - bycatch * nets)[:, 0], model.r))
 
 
-def _place(row: int, _: Model, points: Floats) -> Floats:
-    """The place of a coefficient between its bounds."""
-    return np.asarray((points[row] / FAR + 1) / 2)
+def _place(weights: Floats, _: Model, points: Floats) -> Floats:
+    """The place of a coefficient between the least and the most that the search's bounds allow."""
+    return np.asarray((weights @ points[COEFFICIENTS:] / FAR + 1) / 2)
 
 
-def _ends(model: Model, quantities: Sequence[Quantity], z: float) -> Floats:
+def _coefficients(covariates: Covariates, places: Floats, points: Floats) -> Floats:
+    """The inverse of `_place`. A large value is infinite if only a bound of the search held it."""
+    values = (2 * places - 1) * FAR
+    on_bound = np.abs(points[COEFFICIENTS:].T) > 0.99 * FAR
+    is_held = (on_bound & (np.abs(covariates.weights) > 1e-6)).any(axis=1)
+    is_large = np.abs(values) * covariates.spans() > FAR / 2
+    return np.where(is_held & is_large, np.copysign(np.inf, values), values * covariates.units)
+
+
+def _ends(model: Model, quantities: Sequence[Quantity], z: float) -> Ends:
     """The lower and upper end (rows) of each quantity's interval; NaN if there is no peak."""
     if not model.peaks.converged[0]:
-        return np.full((2, len(quantities)), np.nan)
+        points = np.full((len(model.free), 2, len(quantities)), np.nan)
+        return Ends(points[0], points)
     size = len(model.free)
     unit = np.eye(size, size + 1)
     first, second = np.triu_indices(size + 1)
@@ -120,4 +141,4 @@ def _ends(model: Model, quantities: Sequence[Quantity], z: float) -> Floats:
         return np.hstack(starts)
 
     peaks = np.repeat(model.best, len(quantities), axis=1)
-    return profile_ends(model, differences, peaks, rivals, (model.lower, model.upper), z).values
+    return profile_ends(model, differences, peaks, rivals, (model.lower, model.upper), z)

@@ -12,7 +12,7 @@ from demog.errors import DataError
 from demog.mortality.age_distribution import HORIZON, horizons
 from demog.mortality.animals import likelihood as at
 from demog.mortality.animals.ageing import reading_matrix
-from demog.mortality.animals.covariates import Covariates, patterns
+from demog.mortality.animals.covariates import Covariates
 from demog.mortality.animals.likelihood import COEFFICIENTS, Hazards, Likelihood
 from demog.mortality.animals.sample import BYCATCH, NATURAL, UNKNOWN, Animals
 from demog.mortality.engine.coordinates import Coordinates
@@ -22,13 +22,15 @@ from demog.mortality.engine.newton import Ascent, maximise
 from demog.mortality.engine.search import search_thoroughly
 from demog.mortality.engine.starts import Shape, all_shapes, starting_points, with_other_declines
 
-#: A log hazard ratio, across a column's whole range, that is as good as infinite.
+#: A log hazard ratio, across an orthogonal column's whole range, that is as good as infinite.
 FAR = 12.0
 #: The search and the second derivatives cut each measured covariate into so many classes.
 _BINS = 6
 _STEP = 1e-6
 #: Patterns × ages × points to work on at once, so that the arrays stay in the processor's cache.
 _BLOCK = 12_000
+#: Patterns × ages that memory can hold.
+_MOST_CELLS = 20_000_000
 #: Peaks further below the best than this are not followed.
 _RIVAL = 5.0
 
@@ -176,7 +178,13 @@ class Model:
         """The exact one, and one that is quick because it bins the measured covariates."""
         hazards, matrix = self.hazards(np.arange(self.first, horizon + 1.0)), self.covariates.matrix
         reading = reading_matrix(self.error, horizon + 1)[self.first :]
-        fine, coarse = patterns(matrix), patterns(matrix, _BINS)
+        fine, coarse = self.covariates.patterns(), self.covariates.patterns(_BINS)
+        if (fine.max() + 1) * hazards.ages.size > _MOST_CELLS:
+            raise DataError(
+                f"The covariates have {fine.max() + 1:,} different combinations, which are too "
+                f"many to hold for {hazards.ages.size} ages. Round the measured ones to two or "
+                "three significant figures, as in animals.round({'latitude': 1})."
+            )
         exact = Likelihood(self.animals, hazards, reading, matrix, fine)
         if fine.max() <= 2 * coarse.max():
             return exact, exact

@@ -32,7 +32,7 @@ class Basis:
         matrix: Columns that span what the formula's do. It is sparse if it is large.
         steps: (columns, coordinates).
         coefficients: (kept columns, coordinates): from coordinates to the formula's coefficients.
-        names: Those of the coefficients.
+        kept: The columns that have a coefficient, and `names` what they are called.
         redundant: The names of the columns that follow from earlier ones, and have no coefficient.
         idle_terms: The terms that have no other columns.
     """
@@ -65,6 +65,7 @@ class Basis:
         self.steps = vectors[:, kept] / [abs(self.matrix @ v).max() for v in vectors.T[kept]]
         self._null = vectors[:, ~kept]
 
+        self.kept: list[int] = np.flatnonzero(kept).tolist()
         self.names: list[str] = names[kept].tolist()
         self.redundant: list[str] = names[~kept].tolist()
         spans = self._spec.term_indices.items()

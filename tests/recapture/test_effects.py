@@ -40,7 +40,7 @@ def values(fit, name):
 def assert_gradient(fit):
     point, likelihood = fit.rank.point, fit.likelihood
     numeric = slopes(lambda x: likelihood(x)[0][:, None], point, 50, np.eye(len(point)))[0]
-    assert likelihood.at(point)[1] == pytest.approx(numeric, abs=1e-4)
+    assert likelihood(point[None])[1][0] == pytest.approx(numeric, abs=1e-4)
 
 
 def awkward(**options):

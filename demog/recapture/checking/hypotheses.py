@@ -34,7 +34,9 @@ def likelihood_ratio_test(
             f"{general.n_params}. Give the model with fewer first."
         )
     doubts = check_nested(simple, general)
-    statistic = max(2 * (general.loglik - simple.loglik) / c_hat, 0.0)
+    # ĉ moves the peak of a model with random effects of time.
+    gain = general.adjusted(c_hat).loglik - simple.adjusted(c_hat).loglik
+    statistic = max(2 * gain / c_hat, 0.0)
     pvalue = float(chdtrc(df, statistic))
     notes = [f"{simple.name}, against {general.name}.", *doubts]
     if c_hat != 1:

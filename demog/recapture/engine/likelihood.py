@@ -1,7 +1,9 @@
 """A model's log-likelihood for one sample, with its gradient and curvature."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +22,10 @@ _MOST_LOG_UNSEEN = 40.0
 
 
 class Likelihood:
-    """Of a model's own data, or of another sample from the same study."""
+    """Of a model's own data, or of another sample from the same study.
+
+    Laplace's approximation is extrapolated from the model's peak, except by `at` and by `climb`.
+    """
 
     def __init__(self, model: Model, sample: Sample | None = None) -> None:
         self.model = model
@@ -28,6 +33,7 @@ class Likelihood:
         # A mixture has no sufficient statistics, so its cost grows with the rows.
         rows = self.sample.merged() if model.mixed else self.sample
         self.tally, self.batch_size = model.tally(rows), batch_size(model, rows)
+        self.laplace, self.is_renewed = model.laplace, model.laplace is not None
 
     def __call__(self, points: Floats, with_value: bool = True) -> tuple[Floats, Floats]:
         """The log-likelihood and its gradient at each row of `points`."""
@@ -41,12 +47,25 @@ class Likelihood:
                 orders, slope = _log_orderings(unseen, model.counted)
                 value = value + (orders + unseen * score.log_never).sum(axis=1)
                 gradient[:, model.n_coefficients :] = unseen * (slope + score.log_never)
+            if self.laplace:
+                more, steeper = self.laplace(points)
+                value, gradient = value + more, gradient + steeper
         return np.asarray(value), gradient
 
     def at(self, point: Floats) -> tuple[float, Floats]:
         """The log-likelihood and its gradient at one point."""
-        value, gradient = self(point[None])
+        value, gradient = (self.near(point) if self.is_renewed else self)(point[None])
         return float(value[0]), gradient[0]
+
+    def near(self, point: Floats) -> "Likelihood":
+        """With Laplace's approximation made at this point, and held."""
+        return self.holding(self.laplace.measured(self.tally, point, self.batch_size))
+
+    def holding(self, laplace: Any) -> "Likelihood":
+        """With this approximation, which is not renewed."""
+        held = copy(self)
+        held.laplace, held.is_renewed = laplace, False
+        return held
 
     def information(self, point: Floats, directions: Floats) -> Floats:
         """Minus the Hessian along the rows of `directions`."""

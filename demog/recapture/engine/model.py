@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,6 +74,19 @@ class Parameter(NamedTuple):
 Parameters = Mapping[str, Parameter]
 
 
+@contextmanager
+def within_memory() -> Iterator[None]:
+    """What a model needs depends on the machine as much as on the data, so it is not foretold."""
+    try:
+        yield
+    except MemoryError:
+        raise DataError(
+            "This model needs more memory than there is. Animals that differ in a covariate are "
+            "computed one by one, so round each numeric covariate to a few dozen values. Or use "
+            "fewer groups, occasions, states or random effects."
+        ) from None
+
+
 class Model(ABC):
     """A model's coordinates are those of its designs, and then ln f0 for each count of the unseen.
 
@@ -100,6 +114,7 @@ class Model(ABC):
         log_nodes: The log weights of the classes that stand for random effects of animal.
         penalised: The coordinates that a penalty makes estimable. K leaves out `n_random` of them.
         centring: For sampling: how far the data pin each random effect, in the column of its ln σ.
+        laplace: The term that integrates random effects of time out of the likelihood, if any.
         known_start: Where an earlier search ended, and `is_settled` whether that can be trusted.
         share: The parameter that gives the shares of the hidden classes, if the model has it.
         ranked_by: The parameter that is highest in class 1.
@@ -126,11 +141,13 @@ class Model(ABC):
     penalised: Sequence[int] = ()
     n_random = 0
     centring: Floats = np.zeros(0)
+    laplace: Any = None
     known_start: Floats | None = None
     is_settled = True
     share, ranked_by = "pi", "p"
     trial_rates: Mapping[str, Sequence[float]] = {"phi": (0.5, 1)}
 
+    @within_memory()
     def __init__(
         self,
         histories: Histories,
@@ -223,7 +240,11 @@ class Model(ABC):
         """
 
     def for_sampling(self) -> "Model":
-        """The model with a plain likelihood. A prior then stands in for any penalty."""
+        """The model for a posterior, in which a prior stands in for Laplace's approximation."""
+        return self
+
+    def dispersed(self, c_hat: float) -> "Model":
+        """The model whose log-likelihood, divided by ĉ, is that of overdispersed data."""
         return self
 
     def widened(self, logits: Logits) -> Logits:
@@ -349,6 +370,15 @@ class Model(ABC):
         """Where the search starts, perhaps with other logits for some parameters."""
         logits = {name: parameter.start for name, parameter in self.parameters.items()}
         return self.nearest(logits | changes, np.log(self.counted / 2 + 1))
+
+    def require_whole(self, parameter: str) -> None:
+        """Refuses constraints on part of a parameter that has one value for all animals."""
+        for selector in (*(selector for selector, _ in self._given[0]), *self._given[1]):
+            if selector.parameter == parameter and selector.levels:
+                raise DataError(
+                    f"{selector.text!r} cannot apply, since all the animals share one {parameter}. "
+                    f"Fix {parameter!r} for all, or fit each group's histories separately."
+                )
 
     def require_shared_dots(self, cure: str) -> None:
         """Unseen animals can be counted only if those of a group were all looked for alike."""

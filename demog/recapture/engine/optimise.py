@@ -6,11 +6,13 @@ Newton's method gets there, and its Hessian costs little more than one batched g
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from demog.core.arrays import Floats
+from demog.recapture.engine.laplace import OFF_ZERO, ZERO
 from demog.recapture.engine.likelihood import Likelihood
 
 _MOST_STEPS, _ROUGH_STEPS = 200, 25
@@ -20,6 +22,8 @@ _LEAST_CURVATURE = 1e-9
 _TAIL = 0.02
 _STRETCHES = np.array([1, 2.5, 6])
 _SCOUT_STEPS = 50
+#: For Laplace's approximation: how often it is renewed, and the least gain that is worth that.
+_MOST_ROUNDS, _SETTLED, _NUDGE = 40, 1e-6, 1e-3
 _GUESSED_CURVATURE = 2.0
 #: The most numbers in the inverse Hessians of the starts that climb together.
 _MOST_CURVATURES = 4_000_000
@@ -39,6 +43,8 @@ def climb(
 ) -> Peak:
     """Climb from `start`, moving only along the orthonormal rows of `directions`."""
     directions = np.eye(len(start)) if directions is None else directions
+    if likelihood.is_renewed:
+        return _renewing(likelihood, start, directions, tolerance)
     point = start
     if likelihood.is_costly(directions) and not likelihood.model.has_curvature:
         point = _approach(likelihood, point, directions)
@@ -46,6 +52,50 @@ def climb(
             rough = likelihood.rough_information
             point = _newton(likelihood, rough, point, directions, tolerance, _ROUGH_STEPS).point
     return _newton(likelihood, likelihood.information, point, directions, tolerance, _MOST_STEPS)
+
+
+def _renewing(likelihood: Likelihood, start: Floats, directions: Floats, tolerance: float) -> Peak:
+    """Climbs on Laplace's approximation, which is made anew wherever a climb ends.
+
+    What a climb promised and did not gain sets the stiffness of the spring that holds the next.
+    """
+    laplace, is_free = likelihood.laplace, (directions**2).sum(axis=0) > 1 - 1e-9
+    is_sigma = laplace.owners.any(axis=0) & is_free
+    scores = np.eye(len(start))[laplace.scores[is_free[laplace.scores]]]
+    point = climb(likelihood.holding(laplace), start, scores).point
+    here, stiffness = likelihood.near(point), 0.0
+    for _ in range(_MOST_ROUNDS):
+        height, held = here.at(point)[0], here.holding(replace(here.laplace, stiffness=stiffness))
+        peak = climb(held, np.where(is_sigma, point.clip(OFF_ZERO), point), directions, tolerance)
+        end = np.where(is_sigma, peak.point.clip(ZERO), peak.point)
+        if peak.value < height + max(tolerance, _SETTLED) * laplace.c_hat:
+            if len(directions) == len(start) and peak.converged:
+                information = directions @ _exact_information(likelihood, end) @ directions.T
+                peak = peak._replace(information=information)
+            return peak._replace(point=end)
+        there = likelihood.near(end)
+        reached = there.at(end)[0]
+        shortfall = (here.at(end)[0] - reached) / laplace.c_hat
+        stiffness = max(shortfall, 0) / (here.laplace.stretch(end) + 1e-12)
+        if reached > height:
+            point, here = end, there
+    return peak._replace(converged=False)
+
+
+def _exact_information(likelihood: Likelihood, point: Floats) -> Floats:
+    """With the curvature that the extrapolation lacks, along each σ and the way that H grows."""
+    from scipy.linalg import orth
+
+    here, identity = likelihood.near(point), np.eye(len(point))
+    information, scores = here.information(point, identity), here.laplace.scores
+    axes = orth(np.vstack([here.laplace.owners, here.laplace.tilt]).T)
+    moves = axes.copy()  # the effects stay at their peak
+    moves[scores] -= np.linalg.solve(information[scores][:, scores], information[scores] @ axes)
+    lacking = np.zeros(axes.shape)
+    for i, moved in enumerate(point + _NUDGE * moves.T):
+        lacking[:, i] = (here.at(moved)[1] - likelihood.at(moved)[1]) / _NUDGE
+    half = (lacking - axes @ (axes.T @ lacking) / 2) @ axes.T
+    return np.asarray(information + half + half.T)
 
 
 def _newton(

@@ -1,8 +1,8 @@
 """Random effects, laid over a model that sums each history over hidden classes.
 
 An effect of animal is a set of classes of known weight: the nodes of a quadrature rule. The effects
-of time are shared by all animals, so they are coordinates of the search, with a normal penalty.
-Laplace's approximation then integrates them out.
+of time are shared by all animals, so they are coordinates of the search. Laplace's approximation
+then integrates them out.
 """
 
 from collections.abc import Sequence
@@ -17,22 +17,27 @@ import pandas as pd
 from demog.core.arrays import Floats, Ints
 from demog.errors import DataError
 from demog.formulas.formula import Formula
-from demog.recapture.engine.likelihood import Likelihood, slopes
-from demog.recapture.engine.model import Logits, Model, Parameter, Score
-from demog.recapture.engine.optimise import climb
+from demog.recapture.engine.laplace import OFF_ZERO, Laplace
+from demog.recapture.engine.likelihood import Likelihood
+from demog.recapture.engine.model import Logits, Model, Parameter, Score, within_memory
+from demog.recapture.engine.optimise import Peak, climb
 from demog.recapture.engine.quantity import Quantity
 from demog.recapture.engine.search import find_peak
-from demog.recapture.engine.tally import Sample
+from demog.recapture.engine.tally import Sample, Tally
 from demog.recapture.formulas.links import EDGE, LOG, LOGIT
 from demog.recapture.formulas.random_terms import ANIMAL, TIME, RandomTerm
 from demog.recapture.formulas.time_variables import TimeVariables
 
 #: The σ that the first rule is made for, and the largest that any is.
 _USUAL_SIGMA, _LARGEST_SIGMA = 1.5, 8.0
+#: Where that rule would be slow, the first is made for this σ.
+_SMALL_SIGMA = 0.6
+#: The most numbers in one array, for one point. A larger study is taken in blocks of animals.
+_BLOCK = 300_000
+_SLOW = 20 * _BLOCK
 #: How many standard deviations the nodes reach.
 _REACH = 6.0
-_STEP = 1e-2
-_MOST_ROUNDS, _SETTLED, _FEWEST_TIMES = 30, 1e-4, 3
+_FEWEST_TIMES = 3
 #: An error of ln σ past which the rates' intervals fall short.
 _VAGUE = 0.3
 VAGUE_CAUTION = (
@@ -71,6 +76,7 @@ def normal_rule(steps: Sequence[float]) -> tuple[Floats, Floats]:
 class RandomEffects(Model):
     """Comes before the model that it serves, which must heed `widened` and `log_nodes`."""
 
+    @within_memory()
     def add_effects(self, terms: Sequence[RandomTerm]) -> None:
         """Checks the terms, and searches until the approximations suit the peak."""
         self._terms, self._yearly = terms, [term for term in terms if term.group == TIME]
@@ -80,12 +86,51 @@ class RandomEffects(Model):
         self.has_deviance = self.has_deviance and not self._yearly
         scores = [self._coordinates(term.scores) for term in self._yearly]
         self._scores = np.concatenate([*scores, np.zeros(0, int)])
-        self._owner = np.repeat(np.arange(len(scores)), list(map(len, scores)))
-        self.n_random, self.has_penalty = len(self._scores), bool(self._yearly)
+        self.n_random = len(self._scores)
         self.penalised = [*self._scores, *(i for t in self._yearly for i in self._sigma_at(t))]
+        for term in terms:
+            self.require_whole(term.sigma)
         for term in self._yearly:
             self._check_yearly(term)
-        self._settle()
+        self.set_rule(np.full(len(self._personal), _USUAL_SIGMA))
+        if self.breadth(self.sample.merged()) > _SLOW:
+            self.set_rule(np.full(len(self._personal), _SMALL_SIGMA))
+        self._plain_cautions, self._dispersed = self.cautions, {1.0: self}
+        self.settle(1.0)
+
+    def settle(self, c_hat: float) -> None:
+        """Searches for the peak under this ĉ, with a finer rule whenever a σ outgrows it."""
+        point = self.start() if self.known_start is None else self.known_start
+        if self._yearly:
+            point = self._approach(point, c_hat)
+        if self.multimodal and self.known_start is None:
+            point = find_peak(Likelihood(self)).point
+        self.cautions = self._plain_cautions
+        while True:
+            likelihood = Likelihood(self)
+            peak = climb(likelihood, point, tolerance=1e-5)
+            self.known_start = point = peak.point
+            sigmas = self._sigmas(self._personal, point)
+            outgrown = self._sigmas_allowed[sigmas > self._sigmas_allowed]
+            if not outgrown.size or outgrown.max() == _LARGEST_SIGMA:
+                break
+            self.set_rule(np.clip(1.25 * sigmas, self._sigmas_allowed, _LARGEST_SIGMA))
+            point = self._off_zero(point)
+        self.is_settled = not outgrown.size
+        if self._yearly:
+            self.laplace = likelihood.near(point).laplace
+            if self._is_vague(peak, c_hat):
+                self.cautions = (*self.cautions, VAGUE_CAUTION)
+
+    def dispersed(self, c_hat: float) -> Model:
+        """With ĉ, less of the scatter among times is real, and so the peak moves."""
+        if not self._yearly:
+            return self
+        if c_hat not in self._dispersed:
+            model = copy(self._dispersed[1])
+            model.settle(c_hat)
+            self._dispersed[c_hat] = model
+        return self._dispersed[c_hat]
 
     def set_rule(self, sigmas: Floats) -> None:
         """Nodes as close as the narrowest peak that a history could have under these σs."""
@@ -101,14 +146,12 @@ class RandomEffects(Model):
     def for_sampling(self) -> Model:
         """Draws of σ range above its estimate, and the further the fewer the animals."""
         model, room = copy(self), 1 + 10 / np.sqrt(self.histories.n_animals)
-        model.has_penalty = False
         model.set_rule(np.minimum(room * self._sigmas_allowed, _LARGEST_SIGMA))
-        point: Any = self.known_start
-        sds = self._sigmas(self._yearly, point)[self._owner]
-        left = np.linalg.inv(np.eye(self.n_random) + np.outer(sds, sds) * self._information)
-        model.centring = np.zeros((self.n_random, self.size))
-        for row, owner in enumerate(self._owner):
-            model.centring[row, self._sigma_at(self._yearly[owner])] = 1 - left[row, row]
+        if laplace := self.laplace:
+            sds = laplace.sds(laplace.centre)
+            sizes, axes = np.linalg.eigh(np.outer(sds, sds) * laplace.information)
+            pinned = 1 - axes**2 @ (1 / (1 + sizes.clip(0)))
+            model.laplace, model.centring = None, pinned[:, None] * laplace.owners
         return model
 
     def widened(self, logits: Logits) -> Logits:
@@ -123,26 +166,25 @@ class RandomEffects(Model):
             wide[name] = np.broadcast_to(values, shape).reshape(len(own), -1, *shape[3:])
         return wide
 
-    def score(self, logits: Logits, tally: Any, unseen: Floats, with_value: bool) -> Score:
-        """Of the histories, with the effects integrated out."""
-        wide = self.widened(logits)
-        value, slopes, _ = super().score(wide, tally, unseen, with_value)  # type: ignore[safe-super]
-        for name in dict.fromkeys(term.parameter for term in self._terms):
-            link, own = self.parameters[name].grid.link, logits[name]
-            linear = link.chain(slopes[name], wide[name])
-            linear = linear.reshape(len(linear), -1, *own.shape[1:])
-            slopes[name] = linear.sum(axis=1) / link.chain(np.ones(1), own)
-            for term in (term for term in self._terms if term.parameter == name):
-                by_sigma = linear * self._shift(term, logits)
-                slopes[term.sigma] = by_sigma.sum(axis=(1, 2, 3))[:, None, None]
-                if term.group == TIME:
-                    slopes[term.scores] = linear.sum(axis=(1, 2))[:, None] * self._sd(term, logits)
-        return Score(value + self._penalty(logits, slopes) if self.has_penalty else value, slopes)
+    def score(self, logits: Logits, tally: Tally, unseen: Floats, with_value: bool) -> Score:
+        """Of the histories, given the effects of time, with those of animal integrated out."""
+        count = 1 + self._breadth(tally.n_rows) // _BLOCK if self._personal else 1
+        if count == 1:
+            return self._score_block(logits, tally, with_value)
+        value, slopes = 0, {}
+        for units, block in tally.split(count):
+            own = {name: values[..., units] for name, values in logits.items()}
+            found = self._score_block(own, block, with_value)
+            value = value + found.value
+            for name, part in found.slopes.items():
+                if name not in slopes:
+                    slopes[name] = np.zeros((*part.shape[:3], self.units.size))
+                slopes[name][..., units] += part
+        return Score(value, slopes)
 
     def breadth(self, sample: Sample) -> int:
         """Every row and every rate is repeated for each node."""
-        places = max(self.designs[name].cells[name].places.size for name in self.rate_names)
-        return len(self.log_nodes) * max(places, super().breadth(sample))
+        return self._breadth(super().breadth(sample))
 
     def quantities(self) -> list[Quantity]:
         """The rates, those of a typical time, and each σ."""
@@ -187,6 +229,8 @@ class RandomEffects(Model):
             "their σ, and not the times."
             for name, _ in self._yearly
         ]
+        if self.laplace and self.laplace.c_hat != 1:
+            notes.append("With ĉ, the model was fitted anew, since less of the scatter is real.")
         return [*super().describe(), *notes, "Each σ is on the scale of the formula's link."]
 
     @property
@@ -214,60 +258,52 @@ class RandomEffects(Model):
         shifts = self._shift(term, self.logits(points))[:, 0, 0, slots, 0]
         return np.where(np.abs(typical) < EDGE, typical + shifts, typical)
 
-    def _penalty(self, logits: Logits, slopes: dict[str, Floats]) -> Floats:
-        """−z²/2 − ln det(I + σHσ)/2. Its slopes are added to the others."""
-        # H shrinks as a rate nears 1, and to ignore that would pull every rate toward a half.
-        growth = np.zeros((len(logits[self.rate_names[0]]), 1))
-        for name, (tilt, centre) in self._tilts.items():
-            growth[:, 0] += (tilt * (logits[name] - centre)).sum(axis=(1, 2, 3))
-        growth = np.tanh(growth)  # the tilts hold only nearby, and must not lure the search away
-        sds = self._sds(logits) * np.exp(growth / 2)
-        spread = np.eye(self.n_random) + sds[:, :, None] * self._information * sds[:, None]
-        learnt = 1 - np.linalg.inv(spread).diagonal(axis1=1, axis2=2)
-        value, pull = -np.linalg.slogdet(spread)[1] / 2, (learnt * (1 - growth**2)).sum(axis=1) / 2
-        for name, (tilt, _) in self._tilts.items():
-            slopes[name] -= np.multiply.outer(pull, tilt[0])
-        for i, term in enumerate(self._yearly):
-            scores = logits[term.scores][:, 0, :, 0]
-            value -= (scores**2).sum(axis=1) / 2
-            slopes[term.scores][:, 0, :, 0] -= scores
-            slopes[term.sigma][:, 0, 0, 0] -= learnt[:, self._owner == i].sum(axis=1)
-        return np.asarray(value)
+    def _breadth(self, rows: int) -> int:
+        places = max(self.designs[name].cells[name].places.size for name in self.rate_names)
+        return len(self.log_nodes) * max(places, rows)
 
-    def _sds(self, logits: Logits) -> Floats:
-        """The σ of each time's effect, as (batch, times)."""
-        return np.hstack([self._sd(term, logits)[:, 0, 0] for term in self._yearly])[:, self._owner]
+    def _score_block(self, logits: Logits, tally: Tally, with_value: bool) -> Score:
+        wide = self.widened(logits)
+        value, slopes, _ = super().score(wide, tally, np.zeros((1, 0)), with_value)  # type: ignore[safe-super]
+        for name in self.rate_names:
+            link, own = self.parameters[name].grid.link, logits[name]
+            linear = link.chain(slopes[name], wide[name])
+            linear = linear.reshape(len(linear), -1, *own.shape[1:])
+            slopes[name] = linear.sum(axis=1) / link.chain(np.ones(1), own)
+            for term in (term for term in self._terms if term.parameter == name):
+                by_sigma = linear * self._shift(term, logits)
+                slopes[term.sigma] = by_sigma.sum(axis=(1, 2, 3))[:, None, None]
+                if term.group == TIME:
+                    slopes[term.scores] = linear.sum(axis=(1, 2))[:, None] * self._sd(term, logits)
+        return Score(value, slopes)
 
-    def _settle(self) -> None:
-        """Each climb holds the rule, H and its slopes fixed. They are renewed where it ends."""
-        self.set_rule(np.full(len(self._personal), _USUAL_SIGMA))
-        point, self.is_settled = self.start(), False
-        #: The slopes of ln H against some logits, and the logits at which they were taken.
-        self._tilts: dict[str, tuple[Floats, Floats]] = {}
-        self._information = np.zeros((self.n_random,) * 2)
-        self._measure_information(Likelihood(self), point)
-        self._tilts.clear()  # the start is too far from the peak for them
-        for done in range(_MOST_ROUNDS):
-            likelihood = Likelihood(self)
-            if not done and self.multimodal:
-                point = find_peak(likelihood).point
-            peak = climb(likelihood, self._off_zero(point) if done else point, tolerance=1e-5)
-            self.known_start = point = peak.point
-            sigmas = self._sigmas(self._personal, point)
-            if (sigmas > self._sigmas_allowed).any():
-                if (self._sigmas_allowed[sigmas > self._sigmas_allowed] == _LARGEST_SIGMA).any():
-                    return
-                self.set_rule(np.clip(1.25 * sigmas, self._sigmas_allowed, _LARGEST_SIGMA))
-                continue
-            self._measure_information(likelihood, point)
-            if abs(likelihood.at(point)[0] - peak.value) < _SETTLED and (
-                done > 1 or not self._yearly
-            ):
-                self.is_settled = True
-                errors = np.linalg.inv(peak.information + 1e-6 * np.eye(self.size)).diagonal()
-                if (abs(errors[self.penalised[self.n_random :]]) > _VAGUE**2).any():
-                    self.cautions = (*self.cautions, VAGUE_CAUTION)
-                return
+    def _gradient_at(self, tally: Tally, point: Floats, effects: Floats) -> Floats:
+        """With σ at 1, the scores are the effects, and no digits are lost near a σ of 0."""
+        points = np.tile(point, (len(effects), 1))
+        points[:, self._scores] = effects
+        logits = self.logits(points)
+        logits |= {term.sigma: 0 * logits[term.sigma] for term in self._yearly}
+        return self.gradient(self.score(logits, tally, np.zeros((1, 0)), False).slopes, logits)
+
+    def _approach(self, point: Floats, c_hat: float) -> Floats:
+        """Climbs with each σ of time held, to where H is worth measuring, and measures it."""
+        weights, offsets = [], []
+        for term in self._yearly:
+            sigma, count = self.quantity(term.sigma), len(self._coordinates(term.scores))
+            weights += [np.ravel(sigma.weights)] * count
+            offsets += [sigma.link(np.zeros((1, self.size))).item()] * count
+        owners, unknown = np.array(weights), np.zeros((self.n_random,) * 2)
+        terms = self._scores, owners, np.array(offsets), self._gradient_at, c_hat
+        self.laplace = Laplace(*terms, centre=point, information=unknown, tilt=0 * point)
+        likelihood, others = Likelihood(self), np.eye(self.size)[~owners.any(axis=0)]
+        point = climb(likelihood.holding(self.laplace), self._off_zero(point), others, 0.1).point
+        self.laplace = likelihood.near(point).laplace
+        return point
+
+    def _is_vague(self, peak: Peak, c_hat: float) -> bool:
+        information = peak.information / c_hat + 1e-6 * np.eye(self.size)
+        variances = np.linalg.inv(information).diagonal()[self.penalised[self.n_random :]]
+        return bool((abs(variances) > _VAGUE**2).any())
 
     def _sigmas(self, terms: Sequence[RandomTerm], point: Floats) -> Floats:
         logits = self.logits(point[None])
@@ -276,49 +312,8 @@ class RandomEffects(Model):
     def _off_zero(self, point: Floats) -> Floats:
         """Nothing would pull a σ of 0 back up."""
         moved, where = point.copy(), [i for term in self._terms for i in self._sigma_at(term)]
-        moved[where] = moved[where].clip(-3)
+        moved[where] = moved[where].clip(OFF_ZERO)
         return moved
-
-    def _measure_information(self, likelihood: Likelihood, point: Floats) -> None:
-        """H: what the data say of the times' effects, if all else is known."""
-        if not self._yearly:
-            return
-        logits, tally = self.logits(point[None]), likelihood.tally
-        effects, sds = self._sds(logits)[0] * point[self._scores], self._sds(logits)[0].clip(1e-3)
-        rates = [term.parameter for term in self._yearly]
-
-        def gradient(shifts: Floats) -> Floats:
-            """Against the effects, and then the rates. With σ at 1, no digits are lost near 0."""
-            new = {name: values.repeat(len(shifts), axis=0) for name, values in logits.items()}
-            for i, term in enumerate(self._yearly):
-                new[term.sigma] *= 0
-                new[term.scores] = (effects + shifts)[:, None, self._owner == i, None]
-            found = self.score(new, tally, np.zeros((1, 0)), False).slopes
-            parts = [found[name].sum(axis=3) for name in self._score_names]
-            parts += [found[name] for name in rates]
-            return np.hstack([part.reshape(len(shifts), -1) for part in parts])
-
-        self.has_penalty, size = False, self.n_random
-        change = slopes(gradient, 0 * effects, likelihood.batch_size, np.eye(size))
-        sizes, axes = np.linalg.eigh(-(change[:size] + change[:size].T) / 2)
-        self._information = (axes * sizes.clip(0)) @ axes.T
-        # Second differences along the axes of the effects' covariance show how H grows.
-        sizes, axes = np.linalg.eigh(self._information + np.diag(sds**-2))
-        covariance = axes / sizes @ axes.T
-        bends = sum(
-            np.array([-1, 2, -1]) @ gradient(np.outer([_STEP, 0, -_STEP], axis)) / curved
-            for curved, axis in zip(sizes, axes.T, strict=True)
-        ) / (_STEP**2 * ((covariance * self._information).sum() + 1e-12))
-        self.has_penalty = True
-        # The effects' peak moves with the rates and with σ, and H with it.
-        carried = covariance @ bends[:size]
-        ends = np.cumsum([logits[name].size for name in rates])[:-1]
-        by_rate = np.split(bends[size:] + change[size:] @ carried, ends)
-        by_sigma = np.bincount(self._owner, 2 * carried * effects / sds**2)
-        for term, tilt, own in zip(self._yearly, by_rate, by_sigma, strict=True):
-            rate, sigma = logits[term.parameter], logits[term.sigma]
-            self._tilts[term.parameter] = tilt.reshape(rate.shape), rate
-            self._tilts[term.sigma] = np.full(sigma.shape, own / sigma.size), sigma
 
     def _check_yearly(self, term: RandomTerm) -> None:
         formula, name = self.formulas[term.parameter], term.parameter

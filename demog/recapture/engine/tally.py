@@ -65,6 +65,8 @@ class Tally:
         from scipy.sparse import csr_array, vstack
 
         self._n_units, self._weights = n_units, weights
+        self._terms, self._unit = terms, unit
+        self._splits: dict[int, list[tuple[slice, Tally]]] = {1: [(slice(None), self)]}
         parts = [
             csr_array(
                 (np.ones(len(rows)), (slots * n_units + unit[rows], rows)),
@@ -79,6 +81,7 @@ class Tally:
         is_full = size < min(_FULL * uses.nnz, _MOST_FULL)
         self._uses = uses.toarray() if size < _MOST_DENSE or is_full else uses
         self._by_row = self._uses.T
+        self.n_rows = len(unit)
         #: For each term, (batch, 1, slots, units).
         self.totals = self._add_up(weights[:, None])
 
@@ -103,6 +106,23 @@ class Tally:
         """The log-probability of each row, as (batch, classes, rows)."""
         flat = np.hstack([log.reshape(len(log) * log.shape[1], -1) for log in logs])
         return _product(flat, self._by_row).reshape(*logs[0].shape[:2], -1)
+
+    def split(self, count: int) -> list[tuple[slice, "Tally"]]:
+        """Up to so many tallies that share out the rows, each with the units that it spans."""
+        if count not in self._splits:
+            order = np.argsort(self._unit, kind="stable")
+            blocks = np.array_split(order, min(count, len(order)))
+            self._splits[count] = [self._of_rows(rows) for rows in blocks]
+        return self._splits[count]
+
+    def _of_rows(self, rows: Ints) -> tuple[slice, "Tally"]:
+        place, unit = np.full(len(self._unit), -1), self._unit[rows]
+        place[rows], terms = np.arange(len(rows)), []
+        for term in self._terms:
+            kept = place[term.rows] >= 0
+            terms.append(Term(place[term.rows[kept]], term.slots[kept], term.n_slots))
+        low, high = unit[0], unit[-1] + 1
+        return slice(low, high), Tally(terms, unit - low, high - low, self._weights[:, rows])
 
     def _add_up(self, weights: Floats) -> list[Floats]:
         totals = _product(weights.reshape(-1, weights.shape[2]), self._uses)

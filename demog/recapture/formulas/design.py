@@ -96,6 +96,7 @@ class Design(Layout):
         matrix = _among_fixed(self._terms.matrix if self._terms else np.zeros((0, 0)), free)
         #: Columns: the change in the weights of `matrix` for a step in each coordinate.
         self.basis = self._terms.steps if self._terms else np.zeros((0, 0))
+        self.kept = self._terms.kept if self._terms else []
         self.size = self.basis.shape[1]
         for tie in self.equal:
             self._check_tie(tie, matrix, offset)

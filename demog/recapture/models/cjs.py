@@ -149,7 +149,7 @@ class Cjs(Model):
         value, totals = tally.weigh(lambda: self._logs(chain, logits), self.mixed, with_value)
         slopes = dict(zip(("phi", "p"), chain.slopes(totals), strict=True))
         if "pi" in logits:
-            by_node = totals[-1].reshape(len(totals[-1]), -1, self.n_classes, 1, self.units.size)
+            by_node = totals[-1].reshape(len(totals[-1]), -1, self.n_classes, *totals[-1].shape[2:])
             slopes["pi"] = share_slope(logits["pi"], by_node.sum(axis=1))
         return Score(value, slopes)
 
@@ -207,7 +207,7 @@ class Cjs(Model):
 
     def _log_shares(self, logits: Logits) -> Floats:
         """Of each hidden class, within each node."""
-        odds = logits.get("pi", np.zeros((len(logits["p"]), 0, 1, self.units.size)))
+        odds = logits.get("pi", np.zeros((len(logits["p"]), 0, 1, logits["p"].shape[3])))
         shares = self.log_nodes[:, None, None, None] + log_shares(odds)[:, None]
         return np.asarray(shares.reshape(len(odds), -1, *odds.shape[2:]))
 

@@ -29,8 +29,8 @@ def compare_survival(
         estimates: A dict from your own labels to any of these:
 
             - a result with ``stage_survival``: a life table, curve, fit, bootstrap, blend or
-              posterior. Those that hold draws give an interval, and so does a plain or joint
-              Siler fit, by profile likelihood;
+              posterior. Those that hold draws give an interval, as a small sample's posterior does.
+              So does a plain or joint Siler fit, by profile likelihood;
             - a capture–recapture fit or model average, or some rows of its ``select``;
             - an array of draws, or one number;
             - a published value, as a tuple ``(estimate, se)`` or ``(estimate, lower, upper)``.

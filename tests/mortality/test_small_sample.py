@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from demog import DataError, Siler, datasets, fit_siler, fit_small_sample
+from demog import DataError, Siler, compare_survival, datasets, fit_siler, fit_small_sample
 from demog.mortality.models import small_sample_prior
 
 MODEL = Siler(0.4, 0.03, 0.004, 1.0, 0.25)
@@ -57,6 +57,32 @@ def test_the_posterior_of_a_constant_hazard_matches_a_grid():
     curves = fit_small_sample(counts, Siler(0, 0.1, 0, 0, 0), seed=1).curves
     assert curves.a2.mean() == pytest.approx(np.average(hazards, weights=weights), rel=0.04)
     assert not curves.a1.any()
+
+
+def test_the_estimates_are_posterior_means_that_hardly_depend_on_the_seed():
+    counts = Siler(0.1, 0.012, 0.001, 0.7, 0.08).simulate(30, seed=1)
+    fits = [fit_small_sample(counts, datasets.model_curves(62), seed=seed) for seed in range(8)]
+    for ages in (0, 0), (1, 9), (10, 40):
+        draws = fits[0].curves.stage_survival(*ages)
+        assert fits[0].stage_survival(*ages) == pytest.approx(draws.mean())
+        # Four Monte Carlo errors to either side, from 500 effective draws resampled to 2,000.
+        room = 8 * draws.std() * np.sqrt(1 / 500 + 1 / 2000)
+        assert np.ptp([fit.stage_survival(*ages) for fit in fits]) < room
+        assert np.ptp([fit.curve.stage_survival(*ages) for fit in fits]) < room
+        assert abs(fits[0].curve.stage_survival(*ages) - draws.mean()) < draws.std() / 3
+
+
+def test_only_a_posterior_has_an_interval_and_it_is_the_same_everywhere():
+    fits = {m: fit_small_sample([5, 2, 1, 3], MODEL, m, r=0.02, seed=1) for m in ("prior", "pool")}
+    prior, table = fits["prior"], compare_survival(fits, (0, 0)).table
+    draws = prior.curves.survival(0)
+    expected = [draws.mean(), *np.quantile(draws, [0.025, 0.975])]
+    for shown in table, prior.stages({"calves": (0, 0)}), prior.band("survival", 0):
+        assert_allclose(shown[["estimate", "lower", "upper"]].iloc[0], expected)
+    assert table["interval"].tolist() == ["draws", "none"]
+    assert prior.summary().table.eval("lower < value < upper").all()
+    with pytest.raises(DataError, match="no errors"):
+        fits["pool"].stages({"calves": (0, 0)})
 
 
 def test_the_prior_gives_way_to_a_large_sample():

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from demog.core import checks
-from demog.core.arrays import Floats, Seed
+from demog.core.arrays import Seed
 from demog.core.draws import spread as spread_of
 from demog.core.summary import Result, Summary
 from demog.errors import DataError
@@ -17,7 +17,7 @@ from demog.lifetables.counts import Counts
 from demog.lifetables.rates import sum_onward
 from demog.mortality.engine.age_classes import AgeSample, age_sample
 from demog.mortality.models.fit import SilerFit, fit_siler
-from demog.mortality.models.small_sample_prior import ENOUGH_DRAWS, sample_posterior
+from demog.mortality.models.small_sample_prior import ENOUGH_DRAWS, central_curve, sample_posterior
 from demog.mortality.siler import CURVES, PARAMETERS, Siler
 
 if TYPE_CHECKING:
@@ -83,9 +83,11 @@ def fit_small_sample(
     else:
         width, rng = checks.number(spread, "spread", 0.01, 3), checks.generator(seed)
         draws, effective = sample_posterior(ages, r, curves, width, rng)
-        curve = _most_typical(draws, ages.oldest)
-        basis = f"{effective:,.0f} effective draws"
-        note = f"A typical curve from the posterior, which rests on {basis}."
+        curve = central_curve(draws, ages.oldest)
+        note = (
+            "The curve closest to the posterior's mean survivorship, with 95% credible intervals. "
+            f"The posterior rests on {effective:,.0f} effective draws."
+        )
         notes = [note] if effective >= ENOUGH_DRAWS else [note, _TOO_FEW_DRAWS]
     if left_out := ages.left_out["counts"]:
         notes.append(f"Left out: {left_out:g} animal(s) at omitted ages.")
@@ -102,9 +104,13 @@ class SmallSampleFit(Result):
         >>> fit = demog.fit_small_sample([5, 2, 1, 3, 0, 2, 1], models, seed=1)
         >>> fit.band("survivorship", [2])["mean"].round(1).tolist()
         [0.5]
+        >>> fit.stages({"adults": (2, 6)})[["estimate", "lower", "upper"]].round(1)
+                estimate  lower  upper
+        stage
+        adults       0.8    0.6    0.9
     """
 
-    #: The estimate. For ``"prior"``, the draw that is closest to the mean survivorship.
+    #: The estimate. For ``"prior"``, the curve closest to the posterior's mean survivorship.
     curve: Siler
     #: For ``"prior"``, a batch of curves from the posterior; otherwise None.
     curves: Siler | None
@@ -114,22 +120,48 @@ class SmallSampleFit(Result):
     _notes: tuple[str, ...]
 
     def stage_survival(self, first: int, last: int) -> float:
-        """Mean annual survival of ages ``first`` to ``last``, both included, at the fit's r."""
-        return float(self.curve.stage_survival(first, last, self._r))
+        """Mean annual survival of ages ``first`` to ``last``, both included, at the fit's r.
+
+        For ``"prior"`` it is the posterior mean, and :meth:`stages` gives its interval.
+        """
+        curves = self.curve if self.curves is None else self.curves
+        return float(np.mean(curves.stage_survival(first, last, self._r)))
+
+    def stages(self, stages: Mapping[str, tuple[int, int]], level: float = 0.95) -> pd.DataFrame:
+        """Posterior means and credible intervals for named stages, as ``{"adults": (4, 19)}``.
+
+        Only ``"prior"`` has a posterior.
+        """
+        curves, stages = self._posterior(), checks.stages(stages)
+        draws = np.column_stack([curves.stage_survival(*ages, self._r) for ages in stages.values()])
+        table = spread_of(draws, level).rename(columns={"mean": "estimate"})
+        table.attrs["notes"] = self._notes[1:]
+        return table.set_axis(pd.Index(list(stages), name="stage"))
+
+    def stage_estimate(self, first: int, last: int) -> dict[str, Any]:
+        """For ``compare_survival``: the credible interval, where there is a posterior.
+
+        :meta private:
+        """
+        if self.curves is None:
+            return {}
+        return {**self.stages({"": (first, last)}).iloc[0], "interval": "draws"}
 
     def band(self, quantity: str, ages: ArrayLike, level: float = 0.95) -> pd.DataFrame:
         """As :meth:`SilerBootstrap.band`, from the posterior. Only ``"prior"`` has one."""
-        if self.curves is None:
-            raise DataError(f"The method {self._method!r} gives no errors. Use method='prior'.")
-        checks.choice(quantity, "quantity", CURVES)
-        x = np.ravel(ages)
-        draws, estimate = getattr(self.curves, quantity)(x), getattr(self.curve, quantity)(x)
-        return spread_of(draws, level, estimate).set_axis(pd.Index(x, name="age"))
+        curves, x = self._posterior(), np.ravel(ages)
+        draws = getattr(curves, checks.choice(quantity, "quantity", CURVES))(x)
+        return spread_of(draws, level, draws.mean(axis=0)).set_axis(pd.Index(x, name="age"))
 
     def summary(self) -> Summary:
         """The parameters, and how the models entered."""
         heading = f"Siler fit to {self._sample.counts.sum():,.10g} ages, by {self._method!r}"
-        return Summary(heading, self.curve.summary().table, self._notes)
+        table = self.curve.summary().table
+        if self.curves is not None:
+            draws = np.column_stack([getattr(self.curves, name) for name in PARAMETERS])
+            ends = spread_of(draws)[["lower", "upper"]].set_axis(table.index)
+            table = table.join(ends)[["value", "lower", "upper", "meaning"]]
+        return Summary(heading, table, self._notes)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Survivorship; for ``"prior"``, with its 95% band."""
@@ -139,6 +171,11 @@ class SmallSampleFit(Result):
         if self.curves is not None:
             return plot_band(self.band("survivorship", ages), "survivorship", ax)
         return self.curve.life_table(self._sample.oldest + 1).plot(ax)
+
+    def _posterior(self) -> Siler:
+        if self.curves is None:
+            raise DataError(f"The method {self._method!r} gives no errors. Use method='prior'.")
+        return self.curves
 
 
 def as_models(models: Any) -> list[Siler]:
@@ -187,12 +224,6 @@ def _stepwise(
         "likeliest model. No errors are given."
     )
     return best.curve, [note, *_doubts(best)]
-
-
-def _most_typical(draws: Siler, oldest: int) -> Siler:
-    lx: Floats = np.asarray(draws.survivorship(np.arange(oldest + 5)))
-    closest = ((lx - lx.mean(axis=0)) ** 2).sum(axis=1).argmin()
-    return Siler(*(getattr(draws, name)[closest] for name in PARAMETERS))
 
 
 def _observed(ages: AgeSample) -> "pd.Series[float]":

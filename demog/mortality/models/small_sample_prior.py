@@ -16,6 +16,8 @@ _BATCH, _MOST_BATCHES, _KEPT = 3000, 20, 2000
 # Fewer effective draws than this cannot be trusted to shape the next proposal.
 _ENOUGH_TO_ADAPT = 60
 _FREEDOM = 4
+# A weak pull to the posterior's centre settles the parameters that survivorship hardly depends on.
+_PULL = 0.02
 
 
 class Posterior(NamedTuple):
@@ -64,6 +66,28 @@ def sample_posterior(
 
     logs, weights = importance_sample(loglik, mean, covariance, rng)
     return Posterior(curves(rng.choice(logs, _KEPT, p=weights)), _effective(weights))
+
+
+def central_curve(draws: Siler, oldest: int) -> Siler:
+    """The Siler curve closest to the draws' mean survivorship, which is not itself such a curve."""
+    from scipy.optimize import least_squares
+
+    values = np.array([getattr(draws, name) for name in PARAMETERS])
+    used = values.any(axis=1)
+    logs, ages = np.log(values[used]), np.arange(1, oldest + 2)
+    alive = np.asarray(draws.survivorship(ages))
+    mean, sd = alive.mean(axis=0), alive.std(axis=0) + 1e-4
+    centre, scale = logs.mean(axis=1), logs.std(axis=1)
+
+    def curve(scores: Floats) -> Siler:
+        params = np.zeros(len(PARAMETERS))
+        params[used] = np.exp(centre + scale * scores)
+        return Siler(*params)
+
+    def misfit(scores: Floats) -> Floats:
+        return np.append((curve(scores).survivorship(ages) - mean) / sd, _PULL * scores)
+
+    return curve(least_squares(misfit, np.zeros(centre.size), ftol=1e-4).x)
 
 
 def importance_sample(

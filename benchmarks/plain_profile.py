@@ -1,6 +1,7 @@
 """A slow profile interval from SciPy alone, which shares no code or starts with demog.
 
-It hands SLSQP the definition: the furthest survival among curves within 1.92 of the peak.
+It hands SLSQP the definition: the furthest survival among curves within 1.92 of the peak. Only the
+basis of a joint fit's spline is taken from demog, since that defines the model.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-DROP, STEP = 1.920729, 1e-7
+DROP, STEP, LIMIT = 1.920729, 1e-7, 12.0
 # First year's juvenile hazard, a2, ln senescent hazard at the oldest age, exp(−b1), b3, alpha.
 LOWER, UPPER = np.array([0, 0, -40, np.exp(-20), 0, 1e-6]), np.array([50, 50, 100, 1, 2, 1.0])
 
@@ -29,6 +30,7 @@ class Problem:
         omit: Sequence[int] = (),
         open_from: int | None = None,
         fixed: dict[str, float] | None = None,
+        spline: Any = None,
     ) -> None:
         self.r, self.sample, self.joint, self.omit = r, sample, joint, list(omit)
         self.oldest = int(np.flatnonzero(counts)[-1])
@@ -40,7 +42,8 @@ class Problem:
         self.pooled = min(last if open_from is None else open_from, self.ages[-1])
         self.counts = self._classes(counts)
         self.bycatch: Any = None if bycatch is None else self._classes(bycatch)
-        self.lower, self.upper = LOWER.copy(), UPPER.copy()
+        self.spline, size = spline, 0 if spline is None else spline.basis.shape[1]
+        self.lower, self.upper = np.r_[LOWER, [-LIMIT] * size], np.r_[UPPER, [LIMIT] * size]
         for name, value in (({"alpha": 1} if bycatch is None else {}) | (fixed or {})).items():
             place = ["a1", "a2", "a3", "b1", "b3", "alpha"].index(name)
             assert name in ("a2", "b3", "alpha") or (name, value) == ("a1", 0)
@@ -74,12 +77,17 @@ class Problem:
         p /= p.sum(axis=1, keepdims=True)
         if self.bycatch is None:
             return np.log(p + 1e-200) @ self.counts[0]
-        alpha, q = np.minimum(x[:, 5:], 1 - 1e-10), self.bycatch / self.bycatch.sum()
+        alpha, q = np.minimum(x[:, 5:6], 1 - 1e-10), self.bycatch / self.bycatch.sum()
         extra = 0
         if self.joint:
-            q = self._nets(alpha * p, 1 - alpha)
+            q = self._nets(alpha * p, 1 - alpha) if self.spline is None else self._smooth(x[:, 6:])
             extra = np.log(q + 1e-200) @ self.bycatch[0]
         return np.log(alpha * p + (1 - alpha) * q + 1e-200) @ self.counts[0] + extra
+
+    def _smooth(self, coefficients: Any) -> Any:
+        weights = np.exp(coefficients @ self.spline.basis.T) * self.spline.support
+        q = self._classes(np.pad(weights, ((0, 0), (self.first, 0))))
+        return q / q.sum(axis=1, keepdims=True)
 
     def _nets(self, a: Any, c: Any) -> Any:
         """The bycatch's shares, by the secant method on their multiplier."""
@@ -106,11 +114,12 @@ class Problem:
         level = rng.exponential(2 / self.oldest, 2) * rng.choice([0.05, 1], 2)
         rise = np.exp(rng.uniform(0, np.log(40))) / self.oldest
         start = [*level, rng.uniform(-3, 3), rng.uniform() ** 2, rise, rng.uniform(0.02, 1)]
+        start += list(rng.uniform(-3, 0, self.lower.size - 6))
         return np.clip(start, self.lower, self.upper)
 
     def solve(self, goal: Callable[[Any], Any], start: Any, floor: float | None = None) -> Any:
         """Minimise `goal`, among points whose log-likelihood is at least `floor`."""
-        unit = np.array([0.05, 0.02, 1, 0.3, 2 / self.oldest, 0.2])
+        unit = np.array([0.05, 0.02, 1, 0.3, 2 / self.oldest, 0.2] + [1] * (self.lower.size - 6))
 
         def with_slopes(function: Callable[[Any], Any]) -> dict[str, Any]:
             @lru_cache(1)

@@ -64,9 +64,8 @@ def compared(options: dict[str, Any], rng: np.random.Generator) -> dict[str, flo
     fit = demog.fit_siler(**options)
     ours = fit.stages({str(stage): stage for stage in stages})[["lower", "upper"]].to_numpy().T
     middle = process_time()
-    peak, theirs = plain_profile.intervals(
-        plain_profile.Problem(**options), stages, SCIPY_STARTS, rng
-    )
+    problem = plain_profile.Problem(**options, spline=fit._peak.sample.spline)
+    peak, theirs = plain_profile.intervals(problem, stages, SCIPY_STARTS, rng)
     gain = (ours - theirs) * [[-1], [1]] / (theirs[1] - theirs[0] + 1e-4)
     return {
         "ends": gain.size,

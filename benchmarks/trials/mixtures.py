@@ -28,12 +28,21 @@ class Truth(NamedTuple):
     #: Strandings, and bycaught animals.
     sizes: tuple[int, int]
     stages: dict[str, tuple[int, int]]
+    #: The sizes at the larger scale, if not ten times the others.
+    larger: tuple[int, int] | None = None
+    #: The standard deviation of bumps in ln `netted`, which each study draws afresh for each age.
+    bumps: float = 0.0
 
     def draw(self, scale: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
         parts = pd.DataFrame(map(pd.Series, (self.curve.age_distribution(self.r), self.netted)))
         natural, netted = parts.fillna(0).to_numpy()
+        if self.bumps:
+            netted = netted * rng.lognormal(0, self.bumps, netted.size)
+            netted /= netted.sum()
         beach = self.alpha * natural + (1 - self.alpha) * netted
         stranded, caught = (scale * size for size in self.sizes)
+        if self.larger and scale > 1:
+            stranded, caught = self.larger
         return rng.multinomial(stranded, beach), rng.multinomial(caught, netted)
 
 
@@ -53,10 +62,28 @@ def truths() -> dict[str, Truth]:
     }
 
 
+def lives_of(years: int, bumps: float = 0.0) -> Truth:
+    """One life on several clocks, with nets that take fewer animals at each later age."""
+    pace, adult = years / 70, round(years / 7)
+    curve = demog.Siler(0.15, 0.012, 0.001, 0.8, 0.1).rescale(pace)
+    fading = np.exp(-np.arange(round(50 * pace)) / (8 * pace))
+    stages = {"calves": (0, 0), "juveniles": (1, adult - 1), "adults": (adult, round(40 * pace))}
+    return Truth(curve, 0.01, 0.6, fading / fading.sum(), (120, 50), stages, (400, 300), bumps)
+
+
+def lives(scale: int, rng: np.random.Generator, years: int, bumps: float) -> Trial:
+    return _fitted(lives_of(years, bumps), scale, rng)
+
+
 def mixture(
     scale: int, rng: np.random.Generator, name: str, joint: bool = True, resampled: bool = False
 ) -> Trial:
-    truth = truths()[name]
+    return _fitted(truths()[name], scale, rng, joint, resampled)
+
+
+def _fitted(
+    truth: Truth, scale: int, rng: np.random.Generator, joint: bool = True, resampled: bool = False
+) -> Trial:
     stranded, caught = truth.draw(scale, rng)
     fit = demog.fit_siler(stranded, truth.r, caught, joint=joint)
     if resampled and "samples alike" in fit.flags:  # the bootstrap is refused
@@ -89,4 +116,8 @@ STUDIES: Studies = {
     "Joint, smooth bycatch, bootstrap": (partial(_SMOOTH, resampled=True), 17),
     "Mixture, smooth bycatch, profile": (partial(_SMOOTH, joint=False), 40),
     "Siler, profile": (plain, 100),
+} | {
+    f"Joint, {years} years, {shape}": (partial(lives, years=years, bumps=bumps), 100)
+    for years in (20, 40, 70)
+    for shape, bumps in (("smooth", 0.0), ("bumpy", 0.5))
 }

@@ -31,15 +31,17 @@ def loglik(
 
 def check_derivatives(coordinates, function):
     """The gradient and information, against finite differences."""
-    point, step = np.array([[0.15], [0.03], [-0.5], [0.6], [0.25], [0.7]]), 1e-6
+    size, step = coordinates.lower.size, 1e-6
+    point = np.r_[0.15, 0.03, -0.5, 0.6, 0.25, 0.7, np.linspace(-1, -3, size - 6)][:, None]
 
     def evaluate(points):
         columns = np.zeros(points.shape[1], dtype=int)
         return coordinates.evaluate(function, points, columns)
 
     free = [i for i, name in enumerate(coordinates.names) if name not in coordinates.fixed]
+    free += range(6, size)
     _, gradient, information = evaluate(point)
-    up, down = (evaluate(point + sign * step * np.eye(6)[:, free]) for sign in (1, -1))
+    up, down = (evaluate(point + sign * step * np.eye(size)[:, free]) for sign in (1, -1))
     assert_allclose(gradient[free, 0], (up[0] - down[0]) / (2 * step), rtol=1e-5, atol=1e-5)
     numerical = (down[1] - up[1])[free] / (2 * step)
     assert_allclose(information[free][:, free, 0], numerical, rtol=1e-5, atol=1e-4)

@@ -3,13 +3,15 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import chi2
 
 import demog
-from benchmarks.trials.mixtures import truths
+from benchmarks.trials.mixtures import lives_of, truths
 from demog.mortality.checking.diagnostics import JOINT_CAUTION
+from demog.mortality.engine import age_classes
 from demog.mortality.engine.bycatch_ages import best_shares
 from demog.mortality.models.bootstrap import resample
 from tests.mortality import direct
@@ -21,6 +23,17 @@ def fit_joint(franciscana, r=0.02, **options):
     return demog.fit_siler(
         franciscana["stranded"], r, franciscana["bycaught"], joint=True, **options
     )
+
+
+@pytest.fixture(params=["spline", "free"])
+def either_shape(request, monkeypatch):
+    if request.param == "free":
+        monkeypatch.setattr(age_classes, "choose_spline", lambda *arguments: None)
+
+
+def spline_for(stranded, caught, **options):
+    given = {"max_age": None, "omit": (), "open_from": None} | options
+    return age_classes.age_sample(stranded, caught, "deaths", joint=True, **given).spline
 
 
 @pytest.mark.parametrize("alpha", [1e-6, 0.3, 0.9, 1 - 1e-9, 1])
@@ -39,7 +52,7 @@ def test_the_shares_are_those_that_em_converges_to(alpha):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
-def test_the_log_likelihood_is_that_of_both_samples(franciscana, options):
+def test_the_log_likelihood_is_that_of_both_samples(franciscana, options, either_shape):
     fit = fit_joint(franciscana, **{"r": 0} | options)
     table = fit.expected
     shares = table["expected in nets"].reindex(range(22), fill_value=0).to_numpy()
@@ -54,12 +67,12 @@ def test_the_log_likelihood_is_that_of_both_samples(franciscana, options):
 @pytest.mark.slow
 @pytest.mark.parametrize("fixed", [{}, {"a1": 0.2, "a3": 0.01}], ids=str)
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
-def test_derivatives_match_finite_differences(franciscana, options, fixed):
+def test_derivatives_match_finite_differences(franciscana, options, fixed, either_shape):
     peak = fit_joint(franciscana, fixed=fixed, **options)._peak
     direct.check_derivatives(peak.coordinates, peak.likelihood)
 
 
-def test_without_bycatch_on_the_beach_it_is_the_plain_fit(franciscana):
+def test_without_bycatch_on_the_beach_it_is_the_plain_fit(franciscana, either_shape):
     plain = demog.fit_siler(franciscana["stranded"], 0.02)
     held = fit_joint(franciscana, fixed={"alpha": 1})
     assert held.aic == pytest.approx(plain.aic) and held.n_params == plain.n_params
@@ -75,14 +88,74 @@ def test_with_a_huge_bycatch_sample_it_is_the_papers_fit(franciscana, mixture):
     assert fit.params["alpha"] == pytest.approx(mixture.params["alpha"], abs=0.002)
 
 
+def test_the_bycatch_sample_chooses_how_smooth_its_ages_are():
+    ages = np.arange(60)
+    stranded, smooth = np.ones(60), 100 * np.exp(-ages / 8)
+    two_humps = smooth + 30 * np.exp(-(((ages - 20) / 4) ** 2))
+    jagged = smooth * (3 + 2 * (-1) ** ages)
+    assert spline_for(stranded, smooth).size == 3 < spline_for(stranded, two_humps).size
+    assert spline_for(stranded, jagged) is None
+    assert spline_for(stranded, jagged / 50).size == 3  # too few animals to show the same bumps
+
+
+def test_the_spline_is_a_poisson_regression_on_the_root_of_age(franciscana):
+    import statsmodels.api as sm
+    from formulaic import model_matrix
+
+    spline = spline_for(franciscana["stranded"], franciscana["bycaught"])
+    at_knots = np.isclose(spline.basis, spline.basis.round()).all(axis=1)
+    first, *inner, last = np.sqrt(np.flatnonzero(at_knots)).tolist()
+    terms = f"cr(x, knots={inner}, lower_bound={first}, upper_bound={last}) - 1"
+    x = np.sqrt(np.arange(19))  # no animal is older
+    design = model_matrix(terms, pd.DataFrame({"x": x})).to_numpy()
+    glm = sm.GLM(franciscana["bycaught"].to_numpy()[:19], design, sm.families.Poisson()).fit()
+    assert_allclose(115 * spline.shares(spline.start)[:19, 0], glm.fittedvalues, rtol=1e-4)
+
+
+def test_an_open_class_has_its_own_share_and_an_omitted_age_has_none(franciscana):
+    table = fit_joint(franciscana, open_from=8, omit=[2]).expected
+    assert table["smoothed in nets"][8] == pytest.approx(franciscana["bycaught"][8:].sum(), 1e-4)
+    assert table["expected in nets"].sum() == pytest.approx(115 - franciscana["bycaught"][2])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bumps", [0, 0.5])
+@pytest.mark.parametrize("years", [20, 70])
+def test_huge_samples_give_back_the_truth(years, bumps):
+    truth = lives_of(years, bumps)._replace(larger=(10**7, 10**7))
+    stranded, caught = truth.draw(10, np.random.default_rng(1))
+    fit = demog.fit_siler(stranded, truth.r, caught, joint=True)
+    for name, row in fit.stages(truth.stages, level=0.9999).iterrows():
+        assert row.lower < truth.curve.stage_survival(*truth.stages[name], truth.r) < row.upper
+        assert row.upper - row.lower < 0.03
+
+
+@pytest.mark.slow
+def test_an_interval_holds_every_curve_that_the_data_cannot_reject(either_shape):
+    truth, rng = lives_of(70), np.random.default_rng(1)
+    held, accepted = {"a2": 0.012, "a3": 0.001, "b1": 0.8, "b3": 0.1}, 0
+    for _ in range(5):
+        stranded, caught = truth.draw(1, rng)
+        fit, other = (
+            demog.fit_siler(stranded, truth.r, caught, joint=True, fixed=fixed)
+            for fixed in (None, held)
+        )
+        if other.loglik > fit.loglik - 1.92:
+            accepted += 1
+            _, lower, upper = fit.stages({"adults": (10, 40)}).iloc[0]
+            assert lower <= other.stage_survival(10, 40) <= upper
+    assert accepted
+
+
 def test_trailing_zeros_change_nothing(franciscana, joint):
     longer = fit_joint(franciscana.reindex(range(60), fill_value=0))
     assert (longer.aic, longer.loglik) == pytest.approx((joint.aic, joint.loglik))
 
 
 @pytest.mark.slow
-def test_the_test_of_fit_counts_both_samples_and_keeps_its_level():
-    truth, rng = truths()["bumpy bycatch"], np.random.default_rng(1)
+@pytest.mark.parametrize("name", ["bumpy bycatch", "long lives"])
+def test_the_test_of_fit_counts_both_samples_and_keeps_its_level(name):
+    truth, rng = truths()[name], np.random.default_rng(1)
     tests = []
     for _ in range(20):
         stranded, caught = truth.draw(10, rng)
@@ -91,14 +164,13 @@ def test_the_test_of_fit_counts_both_samples_and_keeps_its_level():
     assert df == 16 - 1 - 6 and tests[0].pvalue == pytest.approx(chi2.sf(tests[0].statistic, df))
     assert np.mean([t.statistic for t in tests]) == pytest.approx(df, abs=4 * np.sqrt(2 * df / 20))
     table = tests[0].table
-    terms = [
-        (table[f"observed{where}"] - table[f"expected{where}"]) ** 2 / table[f"expected{where}"]
-        for where in ("", " in nets")
-    ]
+    pairs = ("observed", "expected"), ("smoothed in nets", "expected in nets")
+    terms = [(table[found] - table[expected]) ** 2 / table[expected] for found, expected in pairs]
     assert tests[0].statistic == pytest.approx(sum(term.sum() for term in terms))
 
 
-def test_the_bootstrap_refits_jointly(joint):
+def test_the_bootstrap_refits_jointly(joint, monkeypatch):
+    monkeypatch.setattr(age_classes, "choose_spline", lambda *arguments: joint._peak.sample.spline)
     boot = joint.bootstrap(20, seed=1)
     samples = resample(joint._peak.sample, 20, 0.02, np.random.default_rng(1))
     again = demog.fit_siler(samples.counts[:, 0], 0.02, samples.bycatch[:, 0], joint=True)

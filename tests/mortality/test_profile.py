@@ -20,6 +20,10 @@ def ends(table):
     return table[["lower", "upper"]].to_numpy()
 
 
+def itself(points, problems):
+    return points[0].copy(), np.ones_like(points), np.zeros((1, *points.shape))
+
+
 def test_the_search_spans_a_second_peak_only_if_it_is_high_enough():
     # One parameter, with peaks at 0.3 and 0.8. In problem 0 the second is 1 lower; in 1, 3 lower.
     def loglik(points, problems):
@@ -28,15 +32,48 @@ def test_the_search_spans_a_second_peak_only_if_it_is_high_enough():
         value = -(offset**2) / 2 - second * (1 + 2 * problems)
         return value, -offset[None] / 0.02, np.full((1, 1, problems.size), 0.02**-2)
 
-    def itself(points, problems):
-        return points[0].copy(), np.ones_like(points), np.zeros((1, *points.shape))
-
     def starts(points):
         return np.full_like(points, 0.9)
 
     bounds = np.zeros(1), np.ones(1)
     found = profile_ends(loglik, itself, np.full((1, 2), 0.3), starts, bounds, 2.0)
     assert_allclose(found.values, [[0.26, 0.26], [0.8 + 0.02 * np.sqrt(2), 0.34]], atol=1e-3)
+
+
+def hills(centres, widths, drops):
+    """A log-likelihood of one parameter, which is the highest of these parabolas."""
+    centres, widths, drops = (np.array(values)[:, None] for values in (centres, widths, drops))
+
+    def loglik(points, problems):
+        heights = -(((points - centres) / widths) ** 2) / 2 - drops
+        top = heights.argmax(axis=0)
+        curvature = widths[top, 0] ** -2.0
+        slope = (centres[top, 0] - points) * curvature
+        return heights.max(axis=0), slope, curvature[None, None]
+
+    return loglik
+
+
+def test_the_search_comes_back_from_a_rejected_peak_that_its_first_pull_reaches():
+    loglik, bounds = hills([0.5, 0.521], [0.002, 0.002], [0, 3]), (np.zeros(1), np.ones(1))
+    found = profile_ends(loglik, itself, np.full((1, 1), 0.5), np.copy, bounds, 2.0)
+    assert_allclose(found.values[:, 0], [0.496, 0.504], atol=2e-5)
+
+
+def test_many_peaks_on_a_plateau_do_not_hide_a_lower_one_far_from_it():
+    centres = [-4, -3, -2, -1, 0.9]
+    loglik = hills(centres, [0.01] * 5, [0, 0.1, 0.2, 0.3, 1.5])
+
+    def above_zero(points, problems):
+        value, gradient, information = itself(points, problems)
+        return np.maximum(value, 0), gradient * (value > 0), information
+
+    def starts(points):
+        return np.repeat([centres], points.shape[1], axis=1)
+
+    bounds = np.full(1, -5.0), np.ones(1)
+    found = profile_ends(loglik, above_zero, np.full((1, 1), -4.0), starts, bounds, 2.0)
+    assert_allclose(found.values[:, 0], [0, 0.91], atol=1e-3)
 
 
 @pytest.mark.parametrize("fixed", [{}, {"a1": 0.2, "a3": 0.01}], ids=str)
@@ -84,7 +121,8 @@ def test_a_constant_hazard_has_the_geometric_interval(sample, r, level, scale):
 def test_the_ends_are_those_of_an_independent_search(franciscana, options):
     options = direct.with_bycatch(options, franciscana) | {"counts": franciscana["stranded"]}
     fit, stages = demog.fit_siler(**options), {"juveniles": (1, 3)} | ADULTS
-    problem, rng = plain_profile.Problem(**options), np.random.default_rng(1)
+    problem = plain_profile.Problem(**options, spline=fit._peak.sample.spline)
+    rng = np.random.default_rng(1)
     peak, slow = plain_profile.intervals(problem, list(stages.values()), 5, rng)
     assert fit.loglik == pytest.approx(peak, abs=1e-3)
     assert_allclose(ends(fit.stages(stages)), slow.T, atol=5e-4)

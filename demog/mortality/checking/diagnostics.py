@@ -1,13 +1,15 @@
 """Reasons to doubt a Siler fit, each with what to do about it."""
 
 import numpy as np
+import pandas as pd
 
 from demog.core.arrays import Bools, Floats
 from demog.core.draws import Z_95
 from demog.mortality.checking.goodness import class_terms, counts_of
 from demog.mortality.engine.age_classes import AgeSample
-from demog.mortality.engine.bycatch_ages import own_loglik
+from demog.mortality.engine.bycatch_spline import LIMIT, own_loglik
 from demog.mortality.engine.coordinates import LEVEL_OF, NAMES
+from demog.mortality.engine.hazard import SPLINE
 from demog.mortality.engine.peak import Peak
 from demog.mortality.siler import Siler
 
@@ -25,8 +27,9 @@ MIXTURE_CAUTION = (
     "and take intervals from fit.stages."
 )
 JOINT_CAUTION = (
-    "If there is really little bycatch on the beach, a joint fit can find too much. Its interval "
-    "for the ages that nets catch then lies too high in up to 3 studies in 20."
+    "Where nets and natural causes kill much the same ages, a joint fit tends to find too little "
+    "bycatch, and so puts survival too low. Report the intervals, and not the estimates alone. "
+    "They can still lie too low in about 1 study in 10."
 )
 
 _ANIMALS_PER_PARAMETER = 10
@@ -132,7 +135,7 @@ def _mixture(peak: Peak, status: dict[str, str]) -> dict[str, str]:
             f"{bycatch.sum():g} bycaught animal(s) are too few to show the bycatch's ages. {effect}"
         )
     if peak.sample.joint and status["alpha"] != FIXED:
-        all_bycatch = own_loglik(peak.sample.counts + bycatch)
+        all_bycatch = own_loglik(peak.sample.counts + bycatch, peak.sample.spline)
         if peak.loglik - all_bycatch < Z_95**2 / 2:
             found[SAMPLES_ALIKE] = (
                 "the two samples could have the same ages, so every carcass may be bycatch, and "
@@ -153,13 +156,15 @@ def _curve_shape(peak: Peak, status: dict[str, str]) -> dict[str, str]:
     if _merged_pvalue(peak) < _POOR_FIT:
         found["poor fit"] = (
             f"the counts stray from the curve far more than chance allows (P < {_POOR_FIT}). Look "
-            "at fit.plot(), and check that they are counts by age, not one age for each animal."
+            "at the plot of the fit, and check that they are counts by age, not one age for each "
+            "animal."
         )
     for age, (alive, too_many) in long_tails(peak.curve, peak.sample).items():
         if too_many and "long tail" not in found:
             found["long tail"] = (
                 f"the curve lets {alive:.0%} live to age {age}, past all the data, so survival may "
-                "be much too high. Check r; and if older animals could be found, drop max_age."
+                "be much too high. Check the growth rate r. If older animals could be found, drop "
+                "max_age."
             )
     if held := [f"{name} = {params[name]:g}" for name in status if status[name] == ON_BOUND]:
         found[ON_BOUND] = f"{', '.join(held)}. Report survival rates rather than parameters."
@@ -199,18 +204,21 @@ def _ages_covered(sample: AgeSample) -> dict[str, str]:
 
 def _on_flat_ridges(peak: Peak, names: list[str]) -> list[str]:
     """Those of these parameters that can move together at no cost in likelihood."""
-    rows = np.array([NAMES.index(name) for name in names], dtype=int)
+    coefficients = SPLINE + np.flatnonzero(np.abs(peak.point[SPLINE:, 0]) < LIMIT)
+    rows = np.array([*map(NAMES.index, names), *coefficients], dtype=int)
     information = peak.information()[np.ix_(rows, rows)]
     scale = np.sqrt(np.abs(np.diag(information)) + 1e-6)
     curvatures, directions = np.linalg.eigh(information / np.outer(scale, scale))
-    return list(np.array(names)[(np.abs(directions[:, curvatures < _FLAT]) > 0.05).any(axis=1)])
+    moves = np.abs(directions[: len(names), curvatures < _FLAT]) > 0.05
+    return list(np.array(names)[moves.any(axis=1)])
 
 
 def _merged_pvalue(peak: Peak) -> float:
     """Pearson's P, with neighbouring ages merged until each class expects enough animals."""
     from scipy.special import chdtrc
 
-    rows = counts_of(peak.expected()).to_numpy()
+    table = counts_of(peak.expected())
+    rows = table.to_numpy()
     merged, running = [], np.zeros_like(rows[0])
     for row in rows:
         running = running + row
@@ -220,4 +228,4 @@ def _merged_pvalue(peak: Peak) -> float:
     if (df := len(merged) - 1 - len(peak.coordinates.free)) < 1:
         return np.nan
     merged[-1] = merged[-1] + running
-    return float(chdtrc(df, class_terms(np.array(merged)).sum()))
+    return float(chdtrc(df, class_terms(pd.DataFrame(merged, columns=table.columns)).sum()))

@@ -54,23 +54,25 @@ class GoodnessOfFit(Result):
 
 
 def counts_of(by_age: pd.DataFrame) -> pd.DataFrame:
-    """The observed and then the expected animals of each sample that the fit describes."""
-    return by_age.filter(regex="^(observed|expected)")
+    """The columns of each sample that the fit describes, without the parts of a mixture."""
+    return by_age.filter(regex="^(observed|expected|smoothed)")
 
 
-def class_terms(counts: Floats) -> Floats:
-    """Each class's part of χ², from rows of `counts_of`."""
-    return np.asarray(pearson_terms(counts[:, ::2], counts[:, 1::2]).sum(axis=1))
+def class_terms(table: pd.DataFrame) -> Floats:
+    """Each class's part of χ², from rows of `counts_of`.
+
+    In the nets it measures how far the strandings pull Q from its fit to the bycatch alone. That
+    adds no degrees of freedom, since Q has a parameter for each way in which it can be pulled.
+    """
+    found, expected = (["observed", "smoothed in nets"], ["expected", "expected in nets"])
+    terms = pearson_terms(table.filter(found).to_numpy(), table.filter(expected).to_numpy())
+    return np.asarray(terms.sum(axis=1))
 
 
 def pearson_test(
     by_age: pd.DataFrame, n_params: int, pool_from: int | None, last_is_open: bool
 ) -> GoodnessOfFit:
-    """Test the columns observed and expected, with ages from `pool_from` as one class.
-
-    A joint fit has a second sample, in the nets. Its terms add to χ², but not to the degrees of
-    freedom, since each of its classes has a parameter of its own.
-    """
+    """Test the columns observed and expected, with ages from `pool_from` as one class."""
     from scipy.special import chdtrc
 
     ages = by_age.index.to_numpy()
@@ -89,6 +91,6 @@ def pearson_test(
             f"{len(table)} age classes leave no degrees of freedom to test {n_params} parameters. "
             "Pool fewer ages, or fix some parameters."
         )
-    table["chi2"] = class_terms(table.to_numpy())
+    table["chi2"] = class_terms(table)
     statistic = float(table["chi2"].sum())
     return GoodnessOfFit(statistic, df, float(chdtrc(df, statistic)), table)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from demog.core.arrays import Bools, Floats
 from demog.errors import DataError
 from demog.lifetables.counts import Counts, as_counts, open_class
 from demog.lifetables.rates import SAMPLES
+from demog.mortality.engine.bycatch_spline import Spline, choose_spline
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,17 @@ class AgeSample:
         """The age of the oldest class that has animals."""
         return self.classes.first + int(np.flatnonzero(self.counts)[-1])
 
+    @cached_property
+    def spline(self) -> Spline | None:
+        """The shape that a joint fit gives the bycatch's ages; None if each has a free share."""
+        if not self.joint or self.bycatch is None:
+            return None
+        ages = self.classes.ages
+        oldest = ages[self.counts + self.bycatch > 0][-1]
+        support = self.classes.sampled(ages) & (ages <= oldest)
+        is_open = self.classes.is_open and oldest == self.classes.last
+        return choose_spline(ages, support, self.bycatch, is_open)
+
 
 def age_sample(
     counts: Counts,
@@ -81,9 +94,7 @@ def age_sample(
         raise DataError(f"joint is {joint!r}. Give True or False.")
     if joint and bycatch is None:
         raise DataError("joint=True estimates the bycatch's ages. Give bycatch, or drop joint.")
-    listed = omit if isinstance(omit, Iterable) else [omit]
-    listed = listed.flat if isinstance(listed, np.ndarray) else listed
-    omitted = frozenset(checks.age(age, "An age in omit") for age in listed)
+    omitted = omitted_ages(omit)
     unused = omitted | ages_past(max_age)
     given = {"counts": as_counts(counts, "counts", unused)}
     if bycatch is not None:
@@ -105,6 +116,13 @@ def age_sample(
             raise DataError(f"omit and max_age leave no animals in {name}. Keep more ages.")
     left_out = {name: round(given[name].sum() - grouped[name].sum(), 6) for name in given}
     return AgeSample(kind, classes, grouped["counts"], grouped.get("bycatch"), left_out, joint)
+
+
+def omitted_ages(omit: int | Iterable[int]) -> frozenset[int]:
+    """The ages that `omit` leaves out."""
+    listed = omit if isinstance(omit, Iterable) else [omit]
+    listed = listed.flat if isinstance(listed, np.ndarray) else listed
+    return frozenset(checks.age(age, "An age in omit") for age in listed)
 
 
 def ages_past(max_age: int | None) -> set[int]:

@@ -1,4 +1,4 @@
-"""The bycatch's age distribution Q, estimated from both samples for a given curve and α.
+"""A free age distribution Q for the bycatch, from both samples, for a given curve and α.
 
 With n strandings, b bycaught animals, A = α·p and c = 1 − α, the joint log-likelihood
 
@@ -47,9 +47,3 @@ def allow_for_shares(information: Floats, pulls: Floats, curvature: Floats, shar
     slack = np.where(shares > 0, 1 / (curvature + TINY), 0.0)
     centred = pulls - (dot(pulls, slack) / slack.sum(axis=0))[:, None]
     add_gram(information, centred, -slack)
-
-
-def own_loglik(counts: Floats) -> float:
-    """The log-likelihood of a sample at its own proportions."""
-    seen = counts[counts > 0]
-    return float(seen @ np.log(seen / seen.sum()))

@@ -9,6 +9,8 @@ magnitude in real samples. These working parameters straighten it and keep the b
     decay          exp(−b1)
     rise           b3
     alpha          α
+
+The coefficients of a joint fit's spline come after them.
 """
 
 from collections.abc import Mapping
@@ -19,6 +21,7 @@ from demog.core import checks
 from demog.core.arrays import Bools, Floats, Ints
 from demog.errors import DataError
 from demog.mortality.engine.age_classes import AgeClasses
+from demog.mortality.engine.bycatch_spline import LIMIT
 from demog.mortality.engine.hazard import ALPHA, CONSTANT, DECAY, JUVENILE, LOG_SENESCENT, RISE
 from demog.mortality.engine.newton import Objective
 from demog.mortality.siler import PARAMETERS, mean_exp
@@ -46,6 +49,8 @@ class Coordinates:
         fixed: Mapping[str, float] | None,
         b1_max: float,
         b3_max: float,
+        *,
+        n_coefficients: int = 0,
     ) -> None:
         self.names = NAMES if mixture else PARAMETERS
         self.fixed = _checked_fixed(fixed, self.names)
@@ -68,6 +73,8 @@ class Coordinates:
         least, most = _LOG_SENESCENT_RANGE
         self.lower = np.array([0, 0, least, np.exp(-self.rate_max["b1"]), 0, _LEAST_ALPHA])
         self.upper = np.array([_MOST_HAZARD, _MOST_HAZARD, most, 1, self.rate_max["b3"], 1])
+        self.lower = np.append(self.lower, np.full(n_coefficients, -LIMIT))
+        self.upper = np.append(self.upper, np.full(n_coefficients, LIMIT))
         for name, value in held.items():
             # The levels that go with a fixed a1 or a3 depend on the rates: `tie` fills them in.
             working = {"a1": 0.0, "a3": _ABSENT, "b1": np.exp(-value)}.get(name, value)

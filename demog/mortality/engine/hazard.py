@@ -15,6 +15,8 @@ from demog.mortality.age_distribution import floored_exp
 from demog.mortality.engine.age_classes import AgeClasses
 
 JUVENILE, CONSTANT, LOG_SENESCENT, DECAY, RISE, ALPHA = range(6)
+#: The rows after these hold the coefficients of the bycatch's spline, if a fit has one.
+SPLINE = ALPHA + 1
 # Nobody survives a hazard of exp(30), so capping it there changes nothing and avoids overflow.
 _LOG_HAZARD_CAP = 30.0
 # Before the first class the juvenile term grows without limit, and its square must not overflow.

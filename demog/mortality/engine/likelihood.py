@@ -18,7 +18,8 @@ from demog.mortality.age_distribution import (
 )
 from demog.mortality.engine.age_classes import AgeClasses, AgeSample
 from demog.mortality.engine.bycatch_ages import allow_for_shares, best_shares
-from demog.mortality.engine.hazard import ALPHA, YearlyHazard, add_gram, dot
+from demog.mortality.engine.bycatch_spline import Spline
+from demog.mortality.engine.hazard import ALPHA, SPLINE, YearlyHazard, add_gram, dot
 
 # Ages × samples to work on at once, so that the arrays stay in the processor's cache.
 _BLOCK = 16384
@@ -35,6 +36,8 @@ class SampleBatch:
     r: Floats
     #: Whether the bycatch's ages are estimated too.
     joint: bool = False
+    #: Their shape, unless each has a free share.
+    spline: Spline | None = None
 
     @staticmethod
     def of(sample: AgeSample, r: float) -> "SampleBatch":
@@ -42,7 +45,7 @@ class SampleBatch:
         bycatch = None if sample.bycatch is None else sample.bycatch[:, None]
         counts = sample.counts[:, None]
         return SampleBatch(
-            sample.kind, sample.classes, counts, bycatch, np.array([r]), sample.joint
+            sample.kind, sample.classes, counts, bycatch, np.array([r]), sample.joint, sample.spline
         )
 
     @property
@@ -73,7 +76,8 @@ class Likelihood(YearlyHazard):
     """Σ n·ln P over classes, where P = α·p + (1 − α)·Q, with ages summed up to `horizon`.
 
     Q is the bycatch's observed proportions. A joint likelihood adds Σ b·ln Q for the bycatch
-    sample, and takes the Q at which the total is highest.
+    sample. Q is then the spline of the last working parameters or, where there is none, the free Q
+    at which the total is highest.
     """
 
     def __init__(self, samples: SampleBatch, horizon: int) -> None:
@@ -95,17 +99,20 @@ class Likelihood(YearlyHazard):
         return self._by_class(shares), shares[-1]
 
     def bycatch_shares(
-        self, alpha: Floats, natural: Floats, counts: Floats, known: Floats
+        self, working: Floats, natural: Floats, counts: Floats, known: Floats
     ) -> Floats:
         """Q by class, given the strandings' `counts` and the `known` bycatch."""
+        if self.samples.spline is not None:
+            return self.samples.spline.shares(working[SPLINE:])
         if self.samples.joint:
-            return best_shares(alpha, natural, counts, known)
+            return best_shares(working[ALPHA], natural, counts, known)
         return np.asarray(known / known.sum(axis=0))
 
     def __call__(self, working: Floats, columns: Ints) -> tuple[Floats, Floats, Floats]:
         """Log-likelihood, gradient and information (minus the Hessian), a column per sample."""
         size = columns.size
-        loglik, gradient, information = np.empty(size), np.zeros((6, size)), np.zeros((6, 6, size))
+        loglik, gradient = np.empty(size), np.zeros(working.shape)
+        information = np.zeros((len(working), *working.shape))
         width = max(_BLOCK // self.n_ages, 32)
         for start in range(0, size, width):
             block = slice(start, start + width)
@@ -139,7 +146,7 @@ class Likelihood(YearlyHazard):
             from_natural = np.ones_like(natural)
         else:
             alpha, known = working[ALPHA], self.samples.bycatch.take(columns, axis=1)
-            bycatch = self.bycatch_shares(alpha, natural, counts, known)
+            bycatch = self.bycatch_shares(working, natural, counts, known)
             mixed = mixture(alpha, natural, bycatch) + TINY
             log_classes = np.log(mixed)
             from_natural = alpha * natural / mixed
@@ -172,12 +179,22 @@ class Likelihood(YearlyHazard):
             information[ALPHA, :ALPHA] = information[:ALPHA, ALPHA] = -cross
         if self.samples.joint:
             loglik += dot(known, np.log(bycatch + TINY))
-            pulls = np.ones((6, *natural.shape))
+            pulls = np.ones((SPLINE, *natural.shape))
             pulls[:ALPHA, :last], pulls[:ALPHA, last] = scores[:, :last], last_score
             pulls[:ALPHA] *= alpha * (1 - alpha)
             pulls *= counts * (natural / mixed) / mixed
-            curvature = counts * ((1 - alpha) / mixed) ** 2 + known / (bycatch + TINY) ** 2
-            allow_for_shares(information, pulls, curvature, bycatch)
+            if (spline := self.samples.spline) is None:
+                curvature = counts * ((1 - alpha) / mixed) ** 2 + known / (bycatch + TINY) ** 2
+                allow_for_shares(information, pulls, curvature, bycatch)
+            else:
+                netted = known + counts - natural_counts
+                unsure = natural_counts * (1 - from_natural)
+                gradient[SPLINE:] = spline.slopes(bycatch, netted)
+                cross = spline.slopes(bycatch, pulls * bycatch)
+                information[:SPLINE, SPLINE:] = cross
+                information[SPLINE:, :SPLINE] = cross.swapaxes(0, 1)
+                weight = netted.sum(axis=0) * bycatch - unsure
+                information[SPLINE:, SPLINE:] = spline.gram(bycatch, weight)
         return loglik
 
     def _log_shares(self, hazard: Floats, r: Floats) -> Floats:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from demog.core.arrays import Floats
 from demog.mortality.engine.age_classes import AgeSample
+from demog.mortality.engine.bycatch_spline import own_shares
 from demog.mortality.engine.coordinates import Coordinates
-from demog.mortality.engine.hazard import ALPHA
 from demog.mortality.engine.likelihood import Likelihood, SampleBatch, mixture
 from demog.mortality.engine.search import search_thoroughly
 from demog.mortality.siler import PARAMETERS, Siler
@@ -50,13 +50,15 @@ class Peak:
         columns = {"observed": sample.counts, "expected": natural}
         if sample.bycatch is not None:
             both = sample.counts[:, None], sample.bycatch[:, None]
-            caught = self.likelihood.bycatch_shares(self.point[ALPHA], shares, *both)[:, 0]
+            caught = self.likelihood.bycatch_shares(self.point, shares, *both)[:, 0]
             alpha, bycatch = self.params["alpha"], total * caught
             columns["expected"] = mixture(alpha, natural, bycatch)
             columns |= {"natural": alpha * natural, "bycatch": (1 - alpha) * bycatch}
             if sample.joint:
                 columns["observed in nets"] = sample.bycatch
                 columns["expected in nets"] = sample.bycatch.sum() * caught
+                alone = own_shares(sample.bycatch, sample.spline)
+                columns["smoothed in nets"] = sample.bycatch.sum() * alone
         ages = sample.classes.ages
         table = pd.DataFrame(columns, index=pd.Index(ages.astype(int), name="age"))
         return table.loc[sample.classes.sampled(ages)]

@@ -114,7 +114,10 @@ class _Profile:
             found = np.where(arrived, reach + np.minimum(tangent, 0), reach)
             self._keep(ends, np.where(arrived | (spare >= 0), found, -np.inf), points, slope)
             inside = np.where(spare >= 0, np.maximum(inside, reach), inside)
-            outside = np.where(spare < 0, np.minimum(outside, reach), outside)
+            outside = np.where(spare < 0, np.minimum(outside, np.minimum(reach, target)), outside)
+            # A slack spring cannot fetch back a point that it threw onto a peak below the floor.
+            thrown = (spare < 0) & (reach >= target)
+            points = np.where(thrown, self.points[:, ends], points)
 
             # The root of the deviance is nearly straight, so Newton's method works on that.
             root = np.sqrt(np.maximum(self._z**2 - 2 * spare, 0.01))
@@ -128,7 +131,10 @@ class _Profile:
             inside, outside = inside[going], outside[going]
 
     def rivals(self, starts: Floats, ends: Ints) -> tuple[Floats, Ints]:
-        """The best few climbs that beat their end's own point, and the ends they belong to."""
+        """The best few climbs that beat their end's own point, and the ends they belong to.
+
+        The highest can all lie on the end's own plateau, so the furthest is taken too.
+        """
         starts = np.hstack([self.points[:, ends], starts])
         owners = np.tile(ends, starts.shape[1] // ends.size)
         reach, slope = self.reach[owners], self._slope[owners]
@@ -137,11 +143,13 @@ class _Profile:
         target = reach + slope / stiffness
         ascent = self._climb(starts, owners, target, stiffness, _RIVAL_STEPS, to_beat)
 
+        reached = self._reach(ascent.points, owners)[0]
         chosen: list[int] = []
         for end in ends:
             better = np.flatnonzero((owners == end) & (ascent.values > to_beat))
             _, distinct = np.unique(-ascent.values[better].round(2), return_index=True)
-            chosen.extend(better[distinct[:_MOST_RIVALS]])
+            furthest = better[np.argsort(-reached[better])[:1]]
+            chosen.extend(np.union1d(better[distinct[:_MOST_RIVALS]], furthest))
         return ascent.points[:, chosen], owners[chosen]
 
     def _keep(self, ends: Ints, reach: Floats, points: Floats, slope: Floats) -> None:

@@ -90,7 +90,7 @@ def _search_all_ages(
     exact = samples.exact_horizon
     tries = horizons(samples.classes.last * 3 // 2 + 10) if exact is None else [exact]
 
-    result, pending = _nothing_found(samples.size), np.arange(samples.size)
+    result, pending = _nothing_found(coordinates, samples.size), np.arange(samples.size)
     for horizon in tries:
         search = _Search(Likelihood(samples.take(pending), horizon), coordinates, tolerance)
         strategy(search)
@@ -107,8 +107,9 @@ def _search_all_ages(
     return result, horizon
 
 
-def _nothing_found(size: int) -> Ascent:
-    return Ascent(np.ones((6, size)), np.full(size, -np.inf), np.zeros(size, dtype=bool))
+def _nothing_found(coordinates: Coordinates, size: int) -> Ascent:
+    points = np.ones((coordinates.lower.size, size))
+    return Ascent(points, np.full(size, -np.inf), np.zeros(size, dtype=bool))
 
 
 class _Search:
@@ -117,7 +118,7 @@ class _Search:
     def __init__(self, likelihood: Likelihood, coordinates: Coordinates, tolerance: float) -> None:
         self.likelihood, self._coordinates, self._tolerance = likelihood, coordinates, tolerance
         self.everyone = np.arange(likelihood.samples.size)
-        self.best = _nothing_found(self.everyone.size)
+        self.best = _nothing_found(coordinates, self.everyone.size)
         #: If set, climbs that cannot gain this much on the best peak are given up.
         self.indifference: float | None = None
 

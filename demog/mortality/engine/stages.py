@@ -14,7 +14,7 @@ from demog.mortality.engine.likelihood import Likelihood, SampleBatch
 from demog.mortality.engine.peak import Peak
 from demog.mortality.engine.profile import Ends, profile_ends
 from demog.mortality.engine.search import search_thoroughly
-from demog.mortality.engine.starts import all_shapes, starting_points, with_other_declines
+from demog.mortality.engine.starts import all_shapes, humps, starting_points, with_other_declines
 
 # The sum over ages is long enough if an end's curve expects fewer animals than this at its last.
 _STRAY_ANIMALS = 1e-3
@@ -63,6 +63,8 @@ def _search(
     survival = StageSurvival(spans, samples.r, samples.classes)
     one = samples.take(np.arange(1))
     grid = np.hstack([starting_points(s, one, coordinates) for s in all_shapes(coordinates)])
+    if "alpha" in coordinates.free:
+        grid = np.hstack([grid, humps(one, coordinates)])
 
     def starts(points: Floats) -> Floats:
         size = points.shape[1]
@@ -107,7 +109,7 @@ class StageSurvival(YearlyHazard):
         before = sum_before(slopes)
         before -= dot(before, weights)[:, None]
         after = before + slopes
-        gradient, information = np.zeros((6, mean.size)), np.zeros((6, 6, mean.size))
+        gradient, information = np.zeros(working.shape), np.zeros((len(working), *working.shape))
         gradient[:ALPHA] = -dot(after, surviving)
         curve = information[:ALPHA, :ALPHA]
         add_gram(curve, after, -surviving)

@@ -8,7 +8,7 @@ import numpy as np
 from demog.core.arrays import Floats
 from demog.lifetables.rates import percentile_age
 from demog.mortality.engine.coordinates import Coordinates
-from demog.mortality.engine.hazard import DECAY
+from demog.mortality.engine.hazard import CONSTANT, DECAY, JUVENILE, SPLINE
 from demog.mortality.engine.likelihood import SampleBatch
 
 
@@ -28,6 +28,7 @@ class Shape(NamedTuple):
 _DECLINES = (np.inf, 20.0, 6.0, 1.5)
 _ENDINGS = ((0.5, 1.0), (2.0, 1.0), (5.0, 1.0), (14.0, 1.0), (np.inf, 1.0), (8.0, 0.9))
 _ALPHAS = (0.6, 0.2, 0.95)
+_HUMP_COVERS, _HUMP_ALPHA = (0.3, 0.5, 0.7, 0.8, 0.9, 0.97), 0.15
 
 
 #: Tried on every resample: of all shapes, it most often beats the climb from the full-data fit.
@@ -57,14 +58,27 @@ def starting_points(shape: Shape, samples: SampleBatch, coordinates: Coordinates
     mean_hazard = counts.sum(axis=0) / ((years + 0.5) @ counts)
 
     lower, upper = coordinates.lower[:, None], coordinates.upper[:, None]
-    points = np.zeros((6, samples.size))
-    juvenile, constant, log_senescent, decay, rise, alpha = points
+    points = np.zeros((len(lower), samples.size))
+    if samples.spline is not None:
+        points[SPLINE:] = samples.spline.start
+    juvenile, constant, log_senescent, decay, rise, alpha = points[:SPLINE]
     juvenile[:] = constant[:] = 0.35 * mean_hazard
     decay[:], rise[:], alpha[:] = np.exp(-shape.decline / span), shape.rise / span, shape.alpha
     np.clip(points, lower, upper, out=points)
     # Senescence alone leaves about exp(−1.5) of the animals alive at the end of the span.
     at_end = np.maximum(1.5 * np.minimum(rise, 1), 0.35 * mean_hazard)
     log_senescent[:] = np.log(at_end) + rise * (len(counts) - span)
+    return points
+
+
+def humps(samples: SampleBatch, coordinates: Coordinates) -> Floats:
+    """Rounds of points at which the few natural deaths of a mixture all come at about one age.
+
+    A chance cluster of ages makes such a peak, and a small sample may be unable to reject it.
+    """
+    shapes = [Shape(np.inf, np.inf, cover, _HUMP_ALPHA) for cover in _HUMP_COVERS]
+    points = np.hstack([starting_points(shape, samples, coordinates) for shape in shapes])
+    points[[JUVENILE, CONSTANT]] = 0
     return points
 
 

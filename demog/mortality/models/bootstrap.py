@@ -200,4 +200,6 @@ def resample(sample: AgeSample, n: int, r: Any, rng: np.random.Generator) -> Sam
     counts = redraw(sample.counts, "counts")
     bycatch = None if sample.bycatch is None else redraw(sample.bycatch, "bycatch")
     growth = rng.uniform(low, high, n)
-    return SampleBatch(sample.kind, sample.classes, counts, bycatch, growth, sample.joint)
+    return SampleBatch(
+        sample.kind, sample.classes, counts, bycatch, growth, sample.joint, sample.spline
+    )

@@ -15,7 +15,7 @@ from demog.lifetables.counts import Counts
 from demog.mortality.checking import diagnostics
 from demog.mortality.checking.goodness import GoodnessOfFit, pearson_test
 from demog.mortality.engine.age_classes import age_sample
-from demog.mortality.engine.bycatch_ages import own_loglik
+from demog.mortality.engine.bycatch_spline import own_loglik
 from demog.mortality.engine.coordinates import Coordinates
 from demog.mortality.engine.peak import Peak, find_peak
 from demog.mortality.models.bootstrap import SilerBootstrap, bootstrap
@@ -55,9 +55,9 @@ def fit_siler(
         sample: ``"deaths"`` for ages at death, or ``"standing"`` for the ages of the living.
         max_age: Condition on ages up to this one. Older animals are left out, and reported. By
             default all ages count, so that finding no older animal is evidence too.
-        joint: Estimate the bycatch's ages together with the curve, from both samples. **Use this
-            with** ``bycatch``. The default is the paper's method, which takes the bycatch's
-            observed proportions as true, and whose intervals can miss.
+        joint: Estimate the bycatch's ages together with the curve, from both samples, as smoothly
+            as the bycatch sample allows. **Use this with** ``bycatch``. The default is the paper's
+            method, which takes the observed proportions as true, and whose intervals can miss.
         omit: Ages that were not sampled fairly, such as ``[0]`` for calves. Their animals are
             left out of both samples, and reported.
         open_from: Treat this age and all older ones as one class, as in "20+". Counts from
@@ -77,7 +77,10 @@ def fit_siler(
         0.93
     """
     ages = age_sample(counts, bycatch, sample, max_age, omit, open_from, joint)
-    coordinates = Coordinates(ages.classes, bycatch is not None, fixed, b1_max, b3_max)
+    size = 0 if ages.spline is None else ages.spline.size
+    coordinates = Coordinates(
+        ages.classes, bycatch is not None, fixed, b1_max, b3_max, n_coefficients=size
+    )
     return carried(SilerFit(find_peak(ages, checks.growth_rate(r), coordinates)), counts)
 
 
@@ -124,7 +127,7 @@ class SilerFit(Result):
     def n_params(self) -> int:
         """The number of free parameters, counting those that end on a bound.
 
-        It leaves out a joint fit's shares of the bycatch by age, which every rival has too.
+        It leaves out those of a joint fit's ages of bycatch, which every rival has too.
         """
         return len(self._peak.coordinates.free)
 
@@ -136,7 +139,9 @@ class SilerFit(Result):
         then be compared with a plain fit's, which is the joint fit with alpha = 1.
         """
         sample = self._peak.sample
-        baseline = own_loglik(sample.bycatch) if sample.joint and sample.bycatch is not None else 0
+        baseline = 0.0
+        if sample.joint and sample.bycatch is not None:
+            baseline = own_loglik(sample.bycatch, sample.spline)
         return 2 * self.n_params - 2 * (self.loglik - baseline)
 
     @property
@@ -167,7 +172,8 @@ class SilerFit(Result):
     def expected(self) -> pd.DataFrame:
         """Observed and expected animals by age class; for a mixture, also the two parts.
 
-        A joint fit adds the bycatch sample, as ``observed in nets`` and ``expected in nets``.
+        A joint fit adds the bycatch sample, as ``observed in nets`` and ``expected in nets``;
+        ``smoothed in nets`` is what that sample would lead one to expect without the strandings.
         Without ``max_age``, the last row holds all older ages too.
         """
         table, classes = self._peak.expected(), self._peak.sample.classes
@@ -235,6 +241,8 @@ class SilerFit(Result):
     ) -> SilerBootstrap:
         """Resample the animals (of both samples, in a mixture) and refit, ``n`` times.
 
+        The refits of a joint fit keep its choice of how smooth the bycatch's ages are.
+
         Args:
             n: The number of resamples, from 2 to a million.
             r: A range ``(low, high)`` from which each refit draws its growth rate uniformly, or
@@ -263,6 +271,10 @@ class SilerFit(Result):
         )
         if sample.joint:
             facts += " The log-likelihood is of both samples; the AIC is on a plain fit's scale."
+            if sample.spline is None:
+                facts += " The bycatch has a free share at each age."
+            else:
+                facts += f" The bycatch's ages are a spline with {sample.spline.size} coefficients."
         return Summary(heading, table, [facts, *self.cautions, *self._flags.values()])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -11,6 +11,7 @@ def joint_claims(c):
     yield f"charges more than {int(-real)} units"
     assert larger < real
     yield f"falls from {c.mixture.params['alpha']:.0%} to {joint.params['alpha']:.0%}"
+    assert "a spline with 5 coefficients" in joint.summary().notes[0]
     assert joint.goodness_of_fit(15).pvalue > 0.05
     yield f"by {c.plain.aic - joint.aic:.0f} units of AIC"
     yield "survive at {:.2f}, between {:.2f} and {:.2f}".format(*adults)
@@ -70,7 +71,8 @@ def claims(c):
     yield "is {:.2f} at age 10, and only {:.2f} at age 15".format(*mixture.curve.survival([10, 15]))
     yield f"a {c.from_nets[1]:.0%} chance"
 
-    assert (np.ptp(c.doubts.iloc[:3].to_numpy(), axis=1) < 0.04).all()
+    assert (np.ptp(c.doubts.iloc[1:3].to_numpy(), axis=1) < 0.04).all()
+    yield f"rises to {c.doubts.loc['α', '12+ pooled']:.2f}"
     gains = c.doubts.loc["AIC gain"]
     yield "from {:.0f} to {:.0f} with the old animals pooled, and to {:.0f} without".format(*gains)
     papers = demog.fit_siler(c.stranded, 0.02, c.bycaught, omit=[0])

@@ -1,6 +1,6 @@
 """From counts by age to survival by stage."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,33 +10,50 @@ from demog.analyses.report import Plot, Report, refusal
 from demog.core import checks
 from demog.core.summary import Result, Summary
 from demog.errors import DataError
+from demog.lifetables.counts import Counts, as_counts
 from demog.mortality.checking.diagnostics import SAMPLES_ALIKE
+from demog.mortality.engine.age_classes import omitted_ages
+from demog.mortality.models.bootstrap import SilerBootstrap
 from demog.mortality.models.fit import SilerFit, fit_siler
 
 _REFITS = 1000
 _LEAST_EXPECTED = 2
 _POOR_FIT = 0.05
+#: Below this, a resample too often lacks whole stages of life, and model life tables can help.
+_SMALL_SAMPLE = 100
+_JOINT = (
+    "Method: the joint fit, which estimates the bycatch's ages together with the curve of natural "
+    "deaths, with intervals by profile likelihood."
+)
+_RESAMPLED = f"Method: Siler's curve, with errors and intervals from {_REFITS:,} resamples."
+_SMALL = (
+    f"Method: Siler's curve, with standard errors from {_REFITS:,} resamples. With fewer than "
+    f"{_SMALL_SAMPLE} animals, the intervals are by profile likelihood. Nothing was borrowed from "
+    "other species. If you know the longevity from other animals, model life tables may help a "
+    "little; see demog.fit_small_sample."
+)
 
 
 def analyse_ages(
-    counts: "pd.Series[Any]",
-    bycatch: "pd.Series[Any] | None" = None,
+    counts: Counts,
+    bycatch: Counts | None = None,
     *,
     adult_from: int,
     adult_to: int | None = None,
     r: tuple[float, float] = (-0.02, 0.02),
     sample: str = "deaths",
-    omit: Collection[int] = (),
+    omit: int | Iterable[int] = (),
     fixed: Mapping[str, float] | None = None,
     seed: int = 1,
 ) -> Report:
     """Fit Siler's curve, test it, and estimate the survival of calves, juveniles and adults.
 
-    The intervals come from the bootstrap. With ``bycatch``, the fit is the joint one, and the
-    stages' intervals come from :meth:`demog.SilerFit.stages`.
+    With ``bycatch``, the fit is the joint one. The stages' intervals then come from
+    :meth:`demog.SilerFit.stages`, as they do with fewer than 100 animals; otherwise they come from
+    the bootstrap. The first note under the estimates says which.
 
     Args:
-        counts: What :func:`demog.read_ages` gives.
+        counts: What :func:`demog.read_ages` gives, or other counts as for :func:`demog.fit_siler`.
         bycatch: The same, for other animals that are known to have died in fishing gear.
         adult_from: The age of first birth.
         adult_to: The last age in the adults' mean. By default, the oldest in ``counts``.
@@ -59,9 +76,11 @@ def analyse_ages(
         raise DataError(f"r is {r!r}. Give the lowest growth rate first, and then the highest.")
     if bycatch is not None and sample != "deaths":
         raise DataError("sample must be ages at death, if bycatch is to be taken out of it.")
-    if bycatch is not None and bycatch.equals(counts):
+    joint, omit = bycatch is not None, sorted(omitted_ages(omit))
+    data = {"counts": counts} if bycatch is None else {"counts": counts, "bycatch": bycatch}
+    by_age = {name: as_counts(given, name, omit) for name, given in data.items()}
+    if joint and np.array_equal(by_age["counts"], by_age["bycatch"]):
         raise DataError("bycatch has the very same ages as the main sample. Give other animals.")
-    joint = bycatch is not None
     fit = fit_siler(
         counts, float(rates.mean()), bycatch, sample, joint=joint, omit=omit, fixed=fixed
     )
@@ -69,12 +88,7 @@ def analyse_ages(
     stages = _stages(adult_from, adult_to, oldest)
     # If every carcass could be bycatch, there is no curve of natural deaths to draw.
     boot = None if SAMPLES_ALIKE in fit.flags else fit.bootstrap(_REFITS, r=r, seed=seed)
-    if joint or boot is None:
-        survival = fit.stages(stages, r=r)
-        notes = survival.attrs["notes"]
-    else:
-        survival = boot.stages(stages)[["estimate", "se", "lower", "upper"]]
-        notes = boot.summary().notes
+    method, survival, notes = _survival(fit, None if joint else boot, stages, r)
 
     test, doubts = _test(fit)
     for name, (first, last) in stages.items():
@@ -89,7 +103,7 @@ def analyse_ages(
             "Bars of observed counts by age, with a line of expected counts.",
         ),
         "test of fit": test,
-        "survival": Summary("Annual survival", survival, [*doubts, *notes]),
+        "survival": Summary("Annual survival", survival, [method, *doubts, *notes]),
     }
     if boot is not None:
         parts["curve"] = Plot(
@@ -98,16 +112,38 @@ def analyse_ages(
             "A survivorship curve that falls from 1 at birth, inside a shaded band.",
         )
         parts |= {"survivorship": boot.band("survivorship", range(oldest + 1)), "parameters": boot}
-    data = {"counts": counts} if bycatch is None else {"counts": counts, "bycatch": bycatch}
+    for name, given in data.items():
+        if not isinstance(given, pd.Series):  # a report shows and saves tables
+            labelled = given if isinstance(given, Mapping) else by_age[name]
+            data[name] = pd.Series(labelled, name=name).rename_axis("age")
     settings = dict(adult_from=adult_from, adult_to=adult_to, r=r, sample=sample, omit=omit)
     return Report(parts, "survival", settings | {"fixed": fixed, "seed": seed}, data)
+
+
+def _survival(
+    fit: SilerFit, boot: SilerBootstrap | None, stages: dict[str, tuple[int, int]], r: Any
+) -> tuple[str, pd.DataFrame, tuple[str, ...]]:
+    """The method that suits the data, its table and its notes. A joint fit needs no `boot`."""
+    if boot is None:
+        table = fit.stages(stages, r=r)
+        return _JOINT, table, table.attrs["notes"]
+    resampled = boot.stages(stages)[["estimate", "se", "lower", "upper"]]
+    if fit.expected["observed"].sum() >= _SMALL_SAMPLE:
+        return _RESAMPLED, resampled, tuple(boot.summary().notes)
+    table = fit.stages(stages, r=r)
+    table.insert(1, "se", resampled["se"])
+    return _SMALL, table, table.attrs["notes"]
 
 
 def _stages(adult_from: int, adult_to: int | None, oldest: int) -> dict[str, tuple[int, int]]:
     first = checks.whole_number(adult_from, "adult_from", 1, oldest)
     last = oldest if adult_to is None else checks.whole_number(adult_to, "adult_to", first, oldest)
     spans = {"calves": (0, 0), "juveniles": (1, first - 1), "adults": (first, last)}
-    return {f"{name}, {a}" + f"–{b}" * (a < b): (a, b) for name, (a, b) in spans.items() if a <= b}
+    return {
+        f"{name}, {a}–{b}" if a < b else f"{name}, {a}": (a, b)
+        for name, (a, b) in spans.items()
+        if a <= b
+    }
 
 
 def _test(fit: SilerFit) -> tuple[Result | Summary, list[str]]:

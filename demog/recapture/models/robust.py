@@ -68,7 +68,8 @@ def fit_robust(
         tie_last_gamma: Whether the last γ equals the one before. If φ and γ both vary with time,
             their last values cannot be told apart without this.
         c: As in :func:`fit_closed`. An animal counts as recaptured only within a period.
-        mixture: As in :func:`fit_closed`. An animal's class is drawn afresh in each period.
+        mixture: As in :func:`fit_closed`. An animal's class is drawn afresh in each period, so one
+            that is never seen is random emigration by another name, and N is then flagged.
         pi: As in :func:`fit_closed`.
         likelihood: ``"full"`` is MARK's, in which a return to the area counts twice as evidence of
             p. ``"conditional"`` counts it once, and allows numeric covariates in p.

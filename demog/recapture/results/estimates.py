@@ -25,6 +25,7 @@ from demog.recapture.results.uncertainty import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+RESTS, MOVED = "rests on prior", "moved by prior"
 #: Each flag, and what a summary says of the estimates that carry it.
 FLAGS = {
     "confounded": (
@@ -46,6 +47,15 @@ FLAGS = {
     RIVAL: (
         "Different at a rival peak: {}. These errors and intervals describe the highest peak "
         "alone; a fit's profile() spans them all."
+    ),
+    RESTS: (
+        "Resting on the prior: {}. The likelihood is flat along these, so however narrow their "
+        "intervals are, other priors would give others."
+    ),
+    MOVED: (
+        "Moved by the prior: {}. The maximum-likelihood estimate lies outside the middle half of "
+        "the draws. The pulls of many vague priors add up, so give priors that suit the study, or "
+        "fit fewer coefficients."
     ),
 }
 #: What every open model calls its survival.

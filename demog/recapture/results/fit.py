@@ -255,14 +255,15 @@ class RecaptureFit(Estimates):
         self.delta_method = assess(
             self.peak, rivals=[rival.peak for rival in rivals], freed=self._freed
         )
-        self.rival_notes = [rival.note for rival in rivals]
         self._quantities = {quantity.parameter: quantity for quantity in (*main, *derived)}
         parts = list(map(self.assessed, main))
-        for quantity, part in zip(main, parts, strict=True):
-            if quantity.seeable:
-                self.rival_notes += without_a_class(
-                    self.peak, self._hidden, quantity.seeable, part, c_hat
-                )
+        self.class_notes = [
+            note
+            for quantity, part in zip(main, parts, strict=True)
+            if quantity.seeable
+            for note in without_a_class(self.peak, self._hidden, quantity.seeable, part, c_hat)
+        ]
+        self.rival_notes = [*(rival.note for rival in rivals), *self.class_notes]
         notes = [*self._remarks(), *self.rival_notes]
         shares = [self.delta_method(q, set_free=False) for q in main if q.parameter == model.share]
         if any(map(_lacks_a_class, shares)):

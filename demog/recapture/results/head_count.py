@@ -29,7 +29,8 @@ def cjs_abundance(
     A marked animal counts as its chance of being alive, given its whole history. One that is seen
     for the first time stands for 1/p animals (McDonald & Amstrup 2001), averaged over its hidden
     class or random effect. The first occasion has no p, and is left out, as is any on which some
-    animals were not looked for. The table is the result's ``abundance``.
+    animals were not looked for. One whose p is estimated as 0 is ``undetermined``. The table is the
+    result's ``abundance``.
 
     Args:
         fit: A result of :func:`fit_cjs`, or its ``posterior()``.
@@ -55,7 +56,7 @@ def cjs_abundance(
         [*getattr(fit, "flags", {}).values(), *model.cautions, _UNMARKED if unmarked else _MARKED],
         [fit.assessed(quantity)],
     )
-    shown = [*notes, *model.histories.notes]
+    shown = [*notes, *model.remarks(), *model.histories.notes]
     if (c_hat := getattr(fit, "c_hat", 1)) != 1:
         shown.append(f"Errors and intervals allow for ĉ = {c_hat:.3g}.")
     return Estimates(f"Abundance: {fit.name}", parts, (), shown, notes)

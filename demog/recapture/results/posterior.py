@@ -18,24 +18,16 @@ from demog.recapture.engine.likelihood import Likelihood
 from demog.recapture.engine.priors import Priors
 from demog.recapture.engine.quantity import Quantity
 from demog.recapture.engine.search import interior_start
-from demog.recapture.results.estimates import Estimates, flag_notes
-from demog.recapture.results.uncertainty import UNUSABLE, VALUE_COLUMNS, QuantityEstimates
+from demog.recapture.results.estimates import FLAGS, MOVED, RESTS, Estimates, flag_notes
+from demog.recapture.results.uncertainty import RIVAL, UNUSABLE, VALUE_COLUMNS, QuantityEstimates
 from demog.sampling.chains import sample_smooth, to_arviz
 from demog.sampling.convergence import convergence_doubt
 from demog.sampling.hamiltonian import Walkers
 from demog.sampling.learning import beside_prior, in_words
 
-_RESTS, _MOVED = "rests on prior", "moved by prior"
 _FLAGS = {
-    _RESTS: (
-        "Resting on the prior: {}. The likelihood is flat along these, so however narrow their "
-        "intervals are, other priors would give others."
-    ),
-    _MOVED: (
-        "Moved by the prior: {}. The maximum-likelihood estimate lies outside the middle half of "
-        "the draws. The pulls of many vague priors add up, so give priors that suit the study, or "
-        "fit fewer coefficients."
-    ),
+    RESTS: FLAGS[RESTS],
+    MOVED: FLAGS[MOVED],
     "confounded": "The formula gives no value for {}.",
 }
 
@@ -100,6 +92,7 @@ class RecapturePosterior(Estimates):
             *[f"The log-likelihood is divided by ĉ = {fit.c_hat:.3g}."] * (fit.c_hat != 1),
             f"After {steps:,} steps, R-hat is at most {self._diagnostics['r_hat'].max():.3f}, with "
             f"at least {self._diagnostics['ess'].min():,.0f} effective draws.",
+            *fit.class_notes,
             *model.describe(),
             *model.remarks(),
             *model.cautions,
@@ -243,12 +236,14 @@ class RecapturePosterior(Estimates):
         low, high = np.quantile(draws, [0.25, 0.75], axis=0)
         slack = 0 if peak.floor is None else 1
         is_far = (peak.estimate < low - slack) | (peak.estimate > high + slack)
+        # The draws, too, count a class that may only be away.
+        may_be_away = (peak.flag == RIVAL) & bool(self._fit.class_notes and peak.floor is not None)
         reasons = {
             "confounded": np.isnan(draws[0]),
             "fixed": (peak.flag == "fixed") & (np.ptp(draws, axis=0) < 1e-9),
             "not converged": np.full(len(low), not self.converged),
-            _RESTS: np.isin(peak.flag, ("confounded", "undetermined")),
-            _MOVED: (peak.flag == "") & is_far,
+            RESTS: np.isin(peak.flag, ("confounded", "undetermined")) | may_be_away,
+            MOVED: (peak.flag == "") & is_far,
         }
         flag = np.select(list(reasons.values()), list(reasons), "").astype(object)
         draws = np.where(np.isin(flag, UNUSABLE), np.nan, draws)

@@ -81,7 +81,7 @@ def without_a_class(
     part.flag[doubted] = RIVAL if drop > _AS_WELL else "undetermined"
     changes = [f"{part.names()[i]} = {fewer[i]:.4g}" for i in np.flatnonzero(doubted)]
     return [
-        f"The fit is only {2 * drop:.2f} worse in −2 ln L if one class is never seen, which is the "
+        f"If one class is never seen, −2 ln L rises by only {2 * drop:.2f}. That is the "
         f"same as being away. Without that class, {first_few(changes, _MOST_NAMED)}. Try random "
         "emigration in place of the mixture."
     ]

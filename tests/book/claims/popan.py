@@ -7,6 +7,10 @@ def claims(c):
     fourth = c.fourth["estimate"]
     yield f"gives {fourth['plain POPAN'] / (c.everyone - c.passing):.1f} times"
     assert c.fourth.loc["plain POPAN", "lower"] > c.everyone - c.passing
+    free, steady = c.bridged.values()
+    yield f"There were {c.gap.true_abundance[3]} animals"
+    yield f"and finds {steady['estimate']:.0f}"
+    assert (free["flag"], steady["flag"]) == ("undetermined", "")
     n = c.fit.select("N").iloc[0]
     trend = c.rivals[0].abundance["estimate"]
     growth = trend.iloc[-1] / trend.iloc[0]

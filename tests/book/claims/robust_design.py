@@ -22,6 +22,12 @@ def claims(c):
     yield f"after twenty {width[20]:.2f}"
     yield f"finds that {c.away['estimate'].iloc[0]:.0%}"
     yield f"falls to {c.away['estimate'].iloc[1]:.0%}"
+    roaming, shy = (fit.abundance.iloc[-1] for fit in c.stories.values())
+    yield f"finds {shy['estimate']:.0f} in the last year"
+    yield f"other model finds {roaming['estimate']:.0f}"
+    yield f"There were {c.roamers.true_abundance[-1]} in the area"
+    assert abs(c.stories["away"].loglik - c.stories["shy"].loglik) < 1e-3
+    assert (roaming["flag"], shy["flag"]) == ("", "undetermined")
 
     fitted, vague, separate = (r.abundance.iloc[3] for r in (c.best, c.vague, c.separate))
     yield f"found {fitted['estimate']:.0f} dolphins in 2004"

@@ -181,6 +181,13 @@ def test_ordinary_boundaries_cost_no_abundance_its_interval(n, phi, p):
     assert boundaries > 4
 
 
+def test_without_a_single_resighting_there_is_no_abundance():
+    study = Histories(["10000", "01000", "00100", "00001"], [9] * 4)
+    fits = [fit_popan(study, **model) for model in ({}, {"entry": "~ 1"}, {"transience": "~ 1"})]
+    for result in (*fits, demog.compare(fits).average(), cjs_abundance(fit_cjs(study))):
+        assert total_abundance(result.abundance, 0.8, n=100)["upper"].isna().all()
+
+
 def roamers(seed):
     return demog.simulate_robust(120, [4] * 4, 0.95, 0.3, 0.4, seed=seed)
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from demog.core.arrays import Floats
-from demog.recapture.engine.likelihood import Likelihood
+from demog.core.arrays import Bools, Floats
+from demog.recapture.engine.likelihood import Likelihood, count_unseen
 from demog.recapture.engine.mixtures import in_order
 from demog.recapture.engine.model import Model
 from demog.recapture.engine.optimise import Peak, climb
@@ -44,12 +44,14 @@ def free_boundaries(likelihood: Likelihood, peak: Peak, flat: Floats) -> Freed |
     model = likelihood.model
     if model.penalised or not peak.converged:  # a penalty holds only at the peak it was made for
         return None
+    if (none_unseen := count_unseen(model, peak.point[None])[0] < _ROUGHLY).any():
+        likelihood = _Levelled(likelihood, none_unseen)
     pulled = _Pulled(likelihood)
     rest = climb(pulled, interior_start(model, peak.point), tolerance=_ROUGHLY)
     if (ordered := in_order(likelihood, rest.point)) is not rest.point:
         rest = climb(pulled, ordered, tolerance=_ROUGHLY)
     value, slope = likelihood.at(rest.point)
-    if peak.value - value > _PULL * model.size:
+    if likelihood.at(peak.point)[0] - value > _PULL * model.size:
         return None
     curvatures, axes = np.linalg.eigh(rest.information)
     root = axes / np.sqrt(np.abs(curvatures) + _ROUGHLY**2)
@@ -70,6 +72,25 @@ def hide_a_class(likelihood: Likelihood, peak: Peak) -> Peak:
             logits[name][-1] -= EDGE / 2
     start = model.nearest(logits, peak.point[model.n_coefficients :])
     return climb(likelihood, start, tolerance=1e-3)
+
+
+class _Levelled(Likelihood):
+    """Without the term ½ ln(N/f0) of Stirling's formula, for the counts that are `chosen`.
+
+    That term favours f0 = 0 whatever the data. It tilts a ridge on which only N × p is known,
+    until its end at p = 1 looks like a peak.
+    """
+
+    def __init__(self, free: Likelihood, chosen: Bools) -> None:
+        vars(self).update(vars(free))
+        self._free, self._halves = free, chosen / 2
+
+    def __call__(self, points: Floats, with_value: bool = True) -> tuple[Floats, Floats]:
+        value, gradient = self._free(points, with_value)
+        unseen = count_unseen(self.model, points)
+        few, everyone = unseen + 1 / 6, unseen + self.model.counted + 1 / 6  # Gosper's form
+        gradient[:, self.model.n_coefficients :] += self._halves * unseen * (1 / few - 1 / everyone)
+        return value + np.log(few / everyone) @ self._halves, gradient
 
 
 class _Pulled(Likelihood):

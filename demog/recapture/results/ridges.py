@@ -42,7 +42,7 @@ class Freed(NamedTuple):
 def free_boundaries(likelihood: Likelihood, peak: Peak, flat: Floats) -> Freed | None:
     """`flat` has the peak's flat directions as columns. None if the pull leads to another peak."""
     model = likelihood.model
-    if model.penalised or not peak.converged:  # a penalty holds only at the peak it was made for
+    if len(model.penalised) or not peak.converged:  # a penalty holds only at its own peak
         return None
     if (none_unseen := count_unseen(model, peak.point[None])[0] < _ROUGHLY).any():
         likelihood = _Levelled(likelihood, none_unseen)
@@ -64,9 +64,8 @@ def free_boundaries(likelihood: Likelihood, peak: Peak, flat: Floats) -> Freed |
 def hide_a_class(likelihood: Likelihood, peak: Peak) -> Peak:
     """The best fit near this one in which the last hidden class is never seen."""
     model = likelihood.model
-    logits = {
-        name: v[0] for name, v in model.logits(interior_start(model, peak.point)[None]).items()
-    }
+    inner = interior_start(model, peak.point)
+    logits = {name: values[0] for name, values in model.logits(inner[None]).items()}
     for name, parameter in model.parameters.items():
         if parameter.grid.occasion is not None:
             logits[name][-1] -= EDGE / 2

@@ -74,8 +74,8 @@ def without_a_class(
         doubted, fewer = is_open & part.differs(at_hidden), at_hidden
     if drop > _AS_WELL:
         # An error that is wide enough has allowed for that fit already.
-        distance = np.abs(part.estimate - fewer) / np.sqrt(part.variance)
-        doubted &= drop < NEARLY * c_hat and (distance[doubted] > 1).any()
+        is_far = (part.estimate - fewer) ** 2 > part.variance
+        doubted &= drop < NEARLY * c_hat and is_far[doubted].any()
     if not doubted.any():
         return []
     part.flag[doubted] = RIVAL if drop > _AS_WELL else "undetermined"

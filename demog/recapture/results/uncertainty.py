@@ -27,7 +27,7 @@ _PINNED = 1e-6
 _EXTREME = 6.0
 #: On a link's scale, a value below this has a factor of exactly 0.
 _NOTHING = -0.75 * EDGE
-#: A value lies on a ridge if this much of its error, with the boundaries set free, is along that.
+#: A value is on a ridge if it stays this many errors away, once the boundaries are set free.
 _SLIDES = 0.25
 #: The same for a value on a boundary, whose whole error is new.
 _SLIDES_OFF = 0.6
@@ -248,8 +248,8 @@ def average(parts: Sequence[QuantityEstimates], weights: Floats) -> QuantityEsti
     }
     flag = np.select([left_out > MINOR_WEIGHT, *reasons.values()], [worst, *reasons], "")
     own = (shares * [part.own_variance for part in parts]).sum(axis=0)
-    found = replace(parts[0], estimate=mean, errors=np.hstack(errors), own_variance=own, flag=flag)
-    found = replace(found, widened=False)
+    first = replace(parts[0], widened=False)
+    found = replace(first, estimate=mean, errors=np.hstack(errors), own_variance=own, flag=flag)
     if found.profiles is None:
         return found
     rows = zip(np.transpose([part.profiles for part in parts]), shares.T, strict=True)

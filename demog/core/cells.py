@@ -35,6 +35,8 @@ UNREADABLE = -1
 _TYPED: dict[int, int | None] = dict.fromkeys([*range(0x200B, 0x2010), 0x2060]) | {
     code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)
 }
+#: With a mark for thousands and another for decimals, as in 1,120.5, neither is in doubt.
+_BOTH_MARKS = re.compile(r"-?[1-9]\d{0,2}([.,\u00a0\u202f ])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 #: Wildbook and Darwin Core put these before their terms.
 _PREFIX = re.compile(r"^((Encounter|MarkedIndividual)\.(?!id$)|dwc:|.*/dwc/terms/)", re.IGNORECASE)
@@ -104,6 +106,8 @@ def to_number(text: str) -> float:
     """With a decimal point or comma. NaN for anything else."""
     if text.isascii() and text.replace(".", "", 1).isdigit():
         return float(text)
+    if both := _BOTH_MARKS.fullmatch(text):
+        text = text.replace(both[1], "")
     text = text.replace("−", "-").replace(",", ".")
     if re.fullmatch(r"-?[1-9]\d{0,2}([\u00a0\u202f]\d{3})+", text):
         text = "".join(text.split())

@@ -56,7 +56,13 @@ def test_the_animals_column_can_be_named_or_denied():
 
 
 def test_the_identifier_of_something_else_may_repeat():
-    assert read(read_ages, "pot_id,animal_id,age" + TEETH).sum() == 6
+    for header in "pot_id,animal_id", "condition code,id", "whale condition,id":
+        assert read(read_ages, f"{header},age{TEETH}").sum() == 6
+
+
+def test_animals_may_be_named_by_numbers():
+    text = "Otter No.,tooth_id,age" + TEETH.replace("S", "10")
+    assert read(read_ages, text, **answers(read_ages, text)[0]).sum() == 3
 
 
 def test_many_readings_of_each_animal_or_a_few_animals_read_twice():
@@ -116,6 +122,11 @@ def test_yes_and_no_are_the_same_in_every_column(yes, no):
     assert read(read_ages, "id,age,died" + rows, dead="died").sum() == 2
 
 
+def test_a_number_with_two_marks_is_in_no_doubt():
+    masses = pd.DataFrame({"age": [1, 5, 5, 9], "mass": ["1,120.5", "1.120,5", "1 120,5", "980"]})
+    assert read_animals(masses)["mass"].tolist() == [1120.5, 1120.5, 1120.5, 980]
+
+
 def test_a_lone_initial_is_no_yes_or_no():
     with pytest.raises(demog.DataError, match="'S'"):
         read(read_maturity, "age,maturity|1,I|4,S|9,M")
@@ -142,6 +153,11 @@ def test_living_animals_get_a_question(header, dead, alive):
     assert read(read_ages, text, where={header: dead}).sum() == 3
     animals = read(read_animals, text, **answers(read_animals, text)[0])
     assert animals["age_max"].tolist() == [3, np.inf, 7, np.inf, 0]
+
+
+def test_a_tally_may_have_living_animals():
+    text = "age,status,n|0,dead,9|0,alive,5|1,dead,4|1,alive,3"
+    assert read(read_ages, text, **answers(read_ages, text)[0]).tolist() == [9, 4]
 
 
 def test_an_event_column_gives_the_survival_of_a_cohort():

@@ -239,22 +239,21 @@ def _counts_or_states(
     )
     if has_both or not is_called(name, condition.yes_headers):
         return None
-    answers: list[dict[str, Any]] = [{"total": other}, {"count": other}]
-    try:
-        if not tallies.with_counts(table.using("state", name), None, age_keys(table, ages_in))[1]:
-            return None
-    except AmbiguousDataError:
-        answers.append({"count": False})
     # If they were counts, few ages would have just one mature female among several.
     is_labelled = len(header_words(name)) > 1 or "examined" in header_words(other)
     partly = ((table.floats(name) == 1) & (table.floats(other) > 1)).sum()
     comes_first = [*table.columns].index(other) < [*table.columns].index(name)
-    if len(answers) == 2 and (
-        is_labelled or (partly < 2 and (comes_first or plain(other) == "total"))
-    ):
-        return other
+    try:
+        if not tallies.with_counts(table.using("state", name), None, age_keys(table, ages_in))[1]:
+            return None
+        if is_labelled or (partly < 2 and (comes_first or plain(other) == "total")):
+            return other
+        readings: list[Any] = [({"count": other}, "")]
+    except AmbiguousDataError as doubt:
+        readings = doubt.readings
+    readings.insert(0 if is_labelled else len(readings), ({"total": other}, ""))
     raise ask(
         f"In {table.name}, {name!r} holds only 0 and 1. It could count the {condition.yes} among "
         f"{other!r} females, or give their state.",
-        [(answer, "") for answer in answers],
+        readings,
     )

@@ -9,13 +9,20 @@ import pandas as pd
 
 from demog.core import checks
 from demog.core.arrays import Bools, Floats
-from demog.core.cells import header_words, is_called
+from demog.core.cells import header_words, is_called, plain
 from demog.reading.tables import headers
 from demog.reading.tables.roles import either
 from demog.reading.tables.table import Table
 
 #: Fewer repeats than this are slips of the pen.
 _SLIPS = 3
+#: These words make a header an identifier's, where "condition code" may be none.
+_FIRM = headers.NUMBER | {"id", "specimen"}
+_NUMBERED = {
+    f"{animal} {word}".strip()
+    for animal in ("animal", "individual", "dolphin", "porpoise", "whale", "seal", "otter")
+    for word in ("", "code", "name", *headers.NUMBER - {"n"})
+}
 
 
 def with_animal(table: Table, animal: Any) -> Table:
@@ -28,8 +35,7 @@ def with_animal(table: Table, animal: Any) -> Table:
 
 def labels(table: Table) -> list[str]:
     """Every column that names something in each row: the animal, its tooth or its photograph."""
-    sound = [name for name in table.spare if not table.faulty(name).any()]
-    return table.having("animal") + [name for name in sound if _is_label(table, name)]
+    return table.having("animal") + [name for name in table.spare if _is_label(table, name)]
 
 
 def identifiers(table: Table) -> list[str]:
@@ -41,10 +47,15 @@ def identifiers(table: Table) -> list[str]:
     if table.arguments.get("animal") is False:
         return []
 
-    def rank(name: str) -> tuple[bool, bool, int]:
-        return name in table.roles, _speaks_of_animal(name), int(table.repeats([name]).sum())
+    def rank(name: str) -> tuple[bool, bool, bool, int]:
+        words = header_words(name)
+        is_firm = is_called(name, headers.ANIMAL | _NUMBERED | {"code"}) or bool(words & _FIRM)
+        repeats = int(table.repeats([name]).sum())
+        return name in table.roles, is_firm, _speaks_of_animal(name), repeats
 
-    return sorted(labels(table), key=rank, reverse=True)[:1]
+    # Once it is clear that they count nothing, the numbers under "seal" name the seals.
+    numbered = [n for n in table.called(_NUMBERED) if n in table.spare and _is_varied(table, n)]
+    return sorted(labels(table) + numbered, key=rank, reverse=True)[:1]
 
 
 def repeated(
@@ -110,9 +121,8 @@ def _speaks_of_animal(name: str) -> bool:
 
 
 def _is_label(table: Table, name: str) -> bool:
-    words, known = header_words(name), ~table.unknown(name)
-    is_usual = is_called(name, headers.ANIMAL)
-    if not is_usual:
+    words = header_words(name)
+    if not is_called(name, headers.ANIMAL):
         if words & headers.OTHER_THINGS - {"number"}:
             return False
         # "No. of whales" may be a count, but not if it holds letters.
@@ -120,7 +130,12 @@ def _is_label(table: Table, name: str) -> bool:
         hints = (headers.ANIMAL_WORDS | headers.NUMBER | {"code"}) if has_letters else set()
         if not words & {"id", "specimen", *hints}:
             return False
-    # A column "name" or "whale" with few values holds the species, but an animal's ID never does.
-    is_id = "id" in words and (is_usual or _speaks_of_animal(name))
-    least = min(known.sum() / 5, 1 if is_id else np.inf)
-    return bool(known.mean() > 0.5 and len(table.distinct(name)) > least)
+    return _is_varied(table, name)
+
+
+def _is_varied(table: Table, name: str) -> bool:
+    """With few values, a column "whale" holds the species, but an animal's ID never does."""
+    known, levels = ~table.unknown(name), len(table.distinct(name))
+    is_id = "id" in header_words(name) and (plain(name) == "id" or _speaks_of_animal(name))
+    is_varied = levels > known.sum() / 5 or (is_id and levels > 1)
+    return bool(known.mean() > 0.5 and is_varied and not table.faulty(name).any())

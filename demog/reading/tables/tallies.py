@@ -223,10 +223,11 @@ def _is_likelier_a_tally(
     table: Table, name: str, keys: Keys, shape: _Shape, rows: _Animals
 ) -> bool:
     """Which answer leads the question about a column."""
-    if rows.named or _numbers_rows(table, name):
+    is_photographs = _could_be_photographs(table.floats(name), keys, shape)
+    if rows.named or _numbers_rows(table, name) or is_photographs:
         return False
-    if _could_be_photographs(table.floats(name), keys, shape):
-        return False
+    if shape.full and keys.ages is None:
+        return True
     is_first_number = is_called(name, headers.NUMBER) and name == next(iter(table.columns))
     return shape.possible and not is_first_number and (shape.run or not rows.measured)
 
@@ -258,7 +259,7 @@ def _shape(table: Table, name: str, keys: Keys, not_blocks: list[str]) -> _Shape
     factors = [
         other
         for other in table.columns
-        if table.roles.get(other) in (None, "filter", "state")
+        if table.roles.get(other) in (None, "filter", "state", "dead")
         and other not in (name, *not_blocks)
         and len(table.distinct(other)) <= max(size / 2, 2)
     ]

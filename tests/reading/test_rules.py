@@ -217,6 +217,8 @@ def test_a_row_of_units_joins_the_header():
     text = "Age,qx,ex|(years),per 1000,(years)|0,400,1.4|1,500,1|2,1000,0.5"
     for options in {}, {"column": "qx"}:
         assert read(read_life_table, text, **options).lx == pytest.approx([1, 0.6, 0.3])
+    assert read(read_life_table, "age,qx|-,%|0,40|1,100").lx == pytest.approx([1, 0.6])
+    assert read(demog.read_matrix, "to,calf,adult|-,-,-|calf,-,.2|adult,.8,.9").shape == (2, 2)
     assert read(read_ages, "age,sex|months,|6,F|30,M").tolist() == [1, 0, 1]
 
 

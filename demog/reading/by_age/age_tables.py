@@ -12,6 +12,7 @@ from demog.core import checks
 from demog.core.cells import header_words, is_called, is_unknown, plain
 from demog.errors import DataError
 from demog.reading.by_age.age_cells import SPELT, UNITS, first_number, is_age
+from demog.reading.by_age.age_rows import unit_in
 from demog.reading.formats.source import load
 from demog.reading.tables import headers
 from demog.reading.tables.layout import find_table, turned
@@ -37,8 +38,8 @@ def read_by_age(
     source = source if isinstance(source, pd.DataFrame) else load(source)
 
     @cache
-    def find(*arguments: Any) -> Table:
-        return read_age_table(source, given["age"], *arguments, also=also)
+    def find(sheet: Any, encoding: Any, transposed: Any) -> Table:
+        return read_age_table(source, given["age"], sheet, encoding, transposed, also)
 
     def attempt(sheet: Any, encoding: Any, transposed: Any, **others: Any) -> tuple[_Read, Table]:
         return read(find(sheet, encoding, transposed), **others)
@@ -91,7 +92,7 @@ def read_age_table(
     also: Collection[str] = (),
 ) -> Table:
     """The table, with its ages running down a column. `also` has more headers for them."""
-    named = [] if age is None else np.atleast_1d(age)
+    named = [] if age is None else np.ravel(age).tolist()
     words = headers.AGE | {*also} | {plain(str(name)) for name in named}
 
     def is_header(cells: Sequence[str]) -> bool:
@@ -105,7 +106,7 @@ def read_age_table(
 
     table = find_table(source, is_header, is_data, sheet, encoding)
     # "age1" is a header, unless the cells under it are written in the same way.
-    if any(SPELT.match(name) and SPELT.match(cells[0]) for name, cells in table.columns.items()):
+    if any(SPELT.match(name) and SPELT.match(cell) for name, cell in _first_row(table).items()):
         table = find_table(source, is_header, has_age, sheet, encoding)
     corner, *rest = table.columns
     across = table.has_header and _runs_across([*table.columns])
@@ -122,18 +123,25 @@ def read_age_table(
 
 def _without_units(table: Table, ages_in: list[str]) -> Table:
     """Moves a row of units, such as "years" and "per 1000", up into the header."""
-    units = {name: cells[0] for name, cells in table.columns.items()}
-    says = {*UNITS, *headers.AGE}
-    if len(table) < 2 or not any(plain(units[name]) in says for name in ages_in):
+    row = _first_row(table)
+    units = {name: cell.strip("()[]-–— ") for name, cell in row.items()}
+    written = {name: unit for name, unit in units.items() if unit}
+    is_timed = any(plain(units[name]) in {*UNITS, *headers.AGE} for name in ages_in)
+    are_scales = all(unit_in(unit) and not unit[0].isdigit() for unit in written.values())
+    if len(table) < 2 or not any(row.values()) or not (is_timed or (ages_in and are_scales)):
         return table
-    if any(is_age(unit) for unit in units.values()):
+    if any(map(is_age, row.values())):
         return table
     columns = {
-        f"{name} ({units[name].strip('()[]')})" if units[name] else name: cells
+        f"{name} ({written[name]})" if name in written else name: cells
         for name, cells in table.columns.items()
     }
     note = f"Took {table.place(0).lower()} as the units of the header."
     return replace(table, columns=columns).without(np.arange(len(table)) == 0, "as units", note)
+
+
+def _first_row(table: Table) -> dict[str, str]:
+    return {name: str(cells[0]) for name, cells in table.columns.items()}
 
 
 def _holds_ages(table: Table, name: str) -> bool:

@@ -165,13 +165,13 @@ def _read_column(rows: AgeRows, name: str, given: Way) -> tuple[AgeRows, Way, Re
     values, notes = column_values(rows, name)
     kinds, is_borne_out = ([given.kind], True) if given.kind else possible_kinds(name, values)
     spans = [given.spans] if given.spans or not rows.is_abridged else SPANS
-    if kinds == ["death rate"]:  # it is for each year lived, whatever the span
-        spans = spans[:1]
+    # A death rate is for each year lived, and survivors and deaths are those of a whole span.
+    own = {"death rate": spans[:1], "survivorship": spans[-1:], "deaths": spans[-1:]}
     ways = [
         Way(kind, per, span)
         for kind in kinds
         for per in ([given.per] if given.per else possible_units(rows, name, kind, values))
-        for span in (spans if kind in ("survival", "mortality") else spans[-1:])
+        for span in own.get(kind, spans)
     ]
     found: dict[Way, Read] = {}
     errors = []

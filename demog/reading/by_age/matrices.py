@@ -153,6 +153,9 @@ def _block(table: Table, rows: Rows) -> tuple[Table, Any]:
         first = plain(next(iter(row.values()), ""))
         is_remark = lone[place] and bool(row) and first not in labels
         spare[place] = place < start or is_remark or is_repeat or first in headers.TOTAL
+    # Where the rows have labels, one of nothing but dashes is a rule or a row of units.
+    if sum(len(row) > 1 and _is_text(row[min(row)]) for row in filled[start + 1 :]) > 1:
+        spare |= [bool(row) and all(map(_is_blank, row.values())) for row in filled]
     table = table.without(spare, "as titles, totals or remarks")
     filled = [row for row, skip in zip(filled, spare, strict=True) if not skip]
     places = [place for row in filled for place in row]

@@ -89,7 +89,7 @@ def _summed(table: Table, rows: Bools, data: Bools) -> list[str]:
         whole = numbers[rows].sum()
         if whole and np.isclose(whole, numbers[data].sum(), rtol=1e-9):
             names.append(name)
-            parts = max(parts, np.count_nonzero(numbers[data]))
+            parts = max(parts, int(np.count_nonzero(numbers[data])))
     return names if parts > rows.sum() else []
 
 

@@ -53,6 +53,11 @@ class AmbiguousDataError(DataError):
         [{'count': False}, {'count': 'No.'}]
     """
 
+    #: Whether the right answer may be none of those listed, whose agreement then settles nothing.
+    _is_open = False
+    #: Whether the first line of the message ends with the likeliest answer.
+    _has_example = False
+
     def __init__(self, problem: str, readings: Sequence[tuple[dict[str, Any], str]] = ()) -> None:
         super().__init__(problem, readings)
         self.problem = problem
@@ -60,15 +65,15 @@ class AmbiguousDataError(DataError):
         #: what it would give.
         self.readings = list(readings)
 
-    def _heading(self) -> str:
-        return self.problem
-
     def _message(self) -> str:
+        heading = self.problem
+        if self._has_example:
+            heading = f"{heading.removesuffix('.')}, as in {as_arguments(self.readings[0][0])}."
         lines = [
             as_arguments(arguments) + (f" gives {outcome}" if outcome else "")
             for arguments, outcome in self.readings
         ]
-        return "\n- ".join([self._heading(), *lines])
+        return "\n- ".join([heading, *lines])
 
 
 def as_arguments(arguments: Mapping[str, Any]) -> str:

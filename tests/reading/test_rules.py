@@ -98,6 +98,8 @@ def test_numbers_that_start_again_are_different_animals(block, mean_age):
         ("id,sex,age|a,F,3|b,M,9|SUM,F,12|c,F,1|Total,,4", 4, "line 6 as a total"),
         ("id,sex,age|a,F,3|SUM,F,12|b,M,9", 3, "is no sum"),
         ("id,age|a,3|b,9|Sum,12", 2, "as a total."),
+        ("id,sex,age|a,F,3|b,M,9|Total,both,6", 2, "does not add up"),
+        ("id,sex,age|a,F,3|b,M,9|c,M,1|Total,F,1|Total,M,2", 3, "as a total, and 1 more"),
         ("id,age|a,3|b,9|Total,2", 2, "as a total."),
         ("age,n|0,9|1,4|2,2|,15", 15, "as a total."),
         ("age,n|0,9|1,4|2,2|,3", 15, "3 animal(s) of unknown age"),
@@ -153,6 +155,19 @@ def test_living_animals_get_a_question(header, dead, alive):
     assert read(read_ages, text, where={header: dead}).sum() == 3
     animals = read(read_animals, text, **answers(read_animals, text)[0])
     assert animals["age_max"].tolist() == [3, np.inf, 7, np.inf, 0]
+
+
+def test_a_sample_of_the_living_gets_a_note():
+    assert "sample='standing'" in notes(read(read_ages, "id,age,status|a,1,alive|b,2,Alive"))
+
+
+def test_weighted_counts_are_not_thousands():
+    assert read(read_ages, "age,count|0,12.345|1,4.25|2,3.1").tolist() == [12.345, 4.25, 3.1]
+
+
+def test_a_matrix_may_have_numbers_and_words_as_classes():
+    matrix = read(demog.read_matrix, ",0,1,adult|0,0,0,.2|1,.7,.6,0|adult,0,.25,.95")
+    assert [*matrix] == ["0", "1", "adult"] and matrix.loc["adult", "1"] == 0.25
 
 
 def test_a_tally_may_have_living_animals():

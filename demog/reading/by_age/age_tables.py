@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -36,13 +35,12 @@ def read_by_age(
 ) -> tuple[_Read, Table]:
     """As `settle`, where `read` gets the table in place of the arguments that find it."""
     source = source if isinstance(source, pd.DataFrame) else load(source)
-
-    @cache
-    def find(sheet: Any, encoding: Any, transposed: Any) -> Table:
-        return read_age_table(source, given["age"], sheet, encoding, transposed, also)
+    tables: dict[str, Table] = {}
 
     def attempt(sheet: Any, encoding: Any, transposed: Any, **others: Any) -> tuple[_Read, Table]:
-        return read(find(sheet, encoding, transposed), **others)
+        if (key := repr(sheet)) not in tables:  # no other answer changes the table
+            tables[key] = read_age_table(source, given["age"], sheet, encoding, transposed, also)
+        return read(tables[key], **others)
 
     return settle(attempt, given, describe, same)
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from demog.core import checks
 from demog.core.arrays import Floats
-from demog.core.cells import cell_key, header_words, is_called
+from demog.core.cells import ALIVE, cell_key, header_words, is_called, plain
 from demog.errors import DataError
 from demog.reading.by_age.age_cells import (
     GROUPED,
@@ -139,6 +139,8 @@ def _read(
     alive = living(table, dead)
     table, ages = table.without(alive, "of living animals"), ages.at(~alive)
     weights, notes = row_counts(table, counted, ages, options["unknown"])
+    if dead is None and any({*map(plain, table.distinct(n)[:3])} <= ALIVE for n in table.spare):
+        notes.append("Every animal is said to be alive, so fit with sample='standing'.")
     known = ~np.isnan(ages.years)
     if not weights[known].any():
         raise DataError(f"{table.name} has no animal with a known age in the column {name!r}.")

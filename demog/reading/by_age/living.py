@@ -51,7 +51,9 @@ def living(table: Table, dead: Any) -> Bools:
     else:
         died = table.each(name, _fates(table, name).__getitem__)
     cure = f"List the codes of the animals that died, as in dead={{{name!r}: ['D']}}."
-    table.refuse(~(died >= 0) | (not died.any()), name, cure)
+    table.refuse(~(died >= 0), name, cure)
+    if not died.any():
+        raise DataError(f"By {name!r}, no animal in {table.name} died. {cure} Or give dead=False.")
     return np.asarray(died == 0)
 
 
@@ -77,14 +79,15 @@ def _fates(table: Table, name: str) -> dict[str, float]:
 def _ask_about_living(table: Table) -> None:
     for name in table.spare:
         texts = table.distinct(name)
-        if not 1 < len(texts) <= _MOST_LEVELS:
+        if len(texts) > _MOST_LEVELS:
             continue
         fates = _fates(table, name)
         alive = [text for text in texts if fates[text] == 0]
         is_flag = (
             header_words(name) & (_SAYS_ALIVE | _SAYS_DEAD) and UNREADABLE not in fates.values()
         )
-        if alive and (is_flag or any(ALIVE.intersection(plain(t).split()) for t in alive)):
+        is_mixed = 0 < len(alive) < len(texts)
+        if is_mixed and (is_flag or any(ALIVE.intersection(plain(t).split()) for t in alive)):
             is_clear = all(fate >= 0 for fate in fates.values())
             raise either(
                 f"In {table.name}, {name!r} seems to say that "

@@ -173,15 +173,20 @@ def _without_labels(table: Table, cells: Any) -> tuple[Table, Any, list[str], li
     size = len(cells) - 1
     has_names = is_run(cells[1:, 0]) or all(map(_is_text, cells[1:, 0]))
     # Numbers can be labels, and a top row of 0, 1, 2 can be births: the shape tells them apart.
+    is_mirrored = cells.shape[1] == size + 1 and not cells[0, 0] and first == [*cells[1:, 0]]
+    is_mirrored = is_mirrored and any(map(_is_text, first))
     has_top = size > 0 and (
-        sum(map(_is_text, first[1:] or first)) > len(first[1:]) / 2
+        is_mirrored
+        or sum(map(_is_text, first[1:] or first)) > len(first[1:]) / 2
         or (is_run(first[-size:]) and len(first) >= size and (has_names or cells.shape[1] == size))
     )
     if has_top:
         table, cells = table.keep(np.arange(len(cells)) > 0), cells[1:]
     size = len(cells)
-    has_side = sum(map(_is_text, cells[:, 0])) > size / 2 or (
-        cells.shape[1] > size and is_run(cells[:, 0])
+    has_side = (
+        is_mirrored
+        or sum(map(_is_text, cells[:, 0])) > size / 2
+        or (cells.shape[1] > size and is_run(cells[:, 0]))
     )
     side, cells = (list(cells[:, 0]), cells[:, 1:]) if has_side else ([], cells)
     top = first[-size:] if has_top else []

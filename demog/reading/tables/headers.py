@@ -112,7 +112,7 @@ OTHER_THINGS = _words(
 #: Animals may be numbered afresh for each of these.
 TIMES_AND_PLACES = (
     SEX
-    | _words("year, yr, ano, anio, season, date, fecha, data")
+    | _words("year, yr, ano, anio, season, cohort, date, fecha, data")
     | _words("site, area, region, location, colony")
 )
 COUNT_WORDS = _words(

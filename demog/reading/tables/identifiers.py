@@ -108,7 +108,9 @@ def _may_be_one_animal(table: Table, name: str, ages: Floats | None) -> bool:
         return agreement(ages, 0) > 0.5
     if table.repeats([name, *blocks]).any():
         return True
-    return not agreement(years[0] - ages if years else ages, 1) < 0.75
+    # One animal keeps its year of birth. Where numbers start from 1, only an exact one counts.
+    within = 0.5 if years and 1 in table.floats(name) else 1
+    return not agreement(years[0] - ages if years else ages, within) < 0.75
 
 
 def _year(text: str) -> float:

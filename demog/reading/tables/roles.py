@@ -4,6 +4,8 @@ A role comes from an argument, or from a header that the values bear out. Where 
 the reader tries each, and asks, unless they come to the same.
 """
 
+# ruff: noqa: SLF001  (only this module sets or reads a question's private marks)
+
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,18 +17,6 @@ from demog.reading.tables.table import Table
 _MOST_READINGS = 8
 _ANOTHER = "another question"
 _Read = TypeVar("_Read")
-
-
-class _Question(AmbiguousDataError):
-    """Its readings come with the likeliest first."""
-
-    #: Whether the right answer may be none of those listed, whose agreement then settles nothing.
-    is_open = False
-
-
-class _Which(_Question):
-    def _heading(self) -> str:
-        return f"{self.problem.removesuffix('.')}, as in {as_arguments(self.readings[0][0])}."
 
 
 class Role(NamedTuple):
@@ -79,16 +69,17 @@ def choose(table: Table, role: Role, given: Any, fits: Callable[[str], bool]) ->
 
 def which(problem: str, argument: str, names: list[str], is_open: bool = False) -> DataError:
     """A question about a column or a sheet, whose first line ends with an example."""
-    question = _Which(problem, [({argument: name}, "") for name in names[:_MOST_READINGS]])
-    question.is_open = is_open or len(names) > _MOST_READINGS
+    question = either(problem, argument, names)
+    question._is_open |= is_open
+    question._has_example = True
     return question
 
 
 def ask(problem: str, readings: Iterable[tuple[dict[str, Any], str]]) -> AmbiguousDataError:
     """The error for a file with several readings: the arguments of each, and what it gives."""
     listed = [*readings]
-    question = _Question(problem, listed[:_MOST_READINGS])
-    question.is_open = len(listed) > _MOST_READINGS
+    question = AmbiguousDataError(problem, listed[:_MOST_READINGS])
+    question._is_open = len(listed) > _MOST_READINGS
     return question
 
 
@@ -126,14 +117,14 @@ def settle(
             except DataError as error:
                 if not place:
                     failure = f" With {as_arguments(answer)}, there is another problem: {error}"
-        is_complete = len(doubt.readings) == len(results) > 1
-        is_open = isinstance(doubt, _Question) and doubt.is_open
-        if is_complete and not is_open and all(same(results[0][0], r) for r, _ in results):
+        is_complete = len(doubt.readings) == len(results) > 1 and not doubt._is_open
+        if is_complete and all(same(results[0][0], r) for r, _ in results):
             return results[0]
         if not outcomes:
             raise DataError(doubt.problem + failure)
-        kind = _Question if failure else type(doubt)
-        raise kind(doubt.problem + failure, outcomes)
+        question = AmbiguousDataError(doubt.problem + failure, outcomes)
+        question._has_example = doubt._has_example and not failure
+        raise question
 
     return attempt(given, depth=2)
 

@@ -133,7 +133,8 @@ class Table:
         grouped = self.each(
             column, lambda text: bool(re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", text))
         )
-        self.refuse(grouped, column, f"That could be thousands or a fraction. {cure}")
+        if not (self.floats(column)[~grouped] % 1 > 0).any():  # beside 4.25, 12.345 is a weight
+            self.refuse(grouped, column, f"That could be thousands or a fraction. {cure}")
         return self.numbers_in(column, cure, blank)
 
     def refuse(self, bad: Bools, column: str, cure: str) -> None:

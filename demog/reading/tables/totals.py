@@ -64,13 +64,13 @@ def _totals(table: Table, labels: Any, data: Bools) -> tuple[Bools, Bools]:
     for word in set(labels) - {""}:
         rows = labels == word
         summed = _summed(table, rows, data)
-        if _has_own_text(table, rows):  # its age may be the sum of the others by chance
+        if _own_texts(table, rows):  # its age may be the sum of the others by chance
             summed = [name for name in summed if name not in ages]
-        if summed:
+        is_count = any(table.floats(name)[rows].sum() == data.sum() for name in table.columns)
+        if summed or (is_count and "tota" in word):
             is_total |= rows
         elif not _could_be_animals(table, rows, data, word):
-            is_count = any(table.floats(name)[rows].sum() == data.sum() for name in table.columns)
-            (is_total if is_count else is_odd)[rows] = True
+            is_odd |= rows
     # Without a label, the last row must add up in every column that it fills.
     last = np.arange(len(table)) == len(table) - 1
     written = [name for name, cells in table.columns.items() if cells[-1]]
@@ -93,10 +93,10 @@ def _summed(table: Table, rows: Bools, data: Bools) -> list[str]:
     return names if parts > rows.sum() else []
 
 
-def _has_own_text(table: Table, rows: Bools) -> bool:
-    """Whether these rows have a sex, a date or the like, which a total seldom has."""
+def _own_texts(table: Table, rows: Bools) -> set[str]:
+    """The sexes, dates and the like in these rows, which a total seldom has."""
     texts = {text for cells in table.columns.values() for text in cells[rows].unique()}
-    return any(np.isnan(to_number(t)) and not is_unknown(t) and not _total_word(t) for t in texts)
+    return {t for t in texts if np.isnan(to_number(t)) and not (is_unknown(t) or _total_word(t))}
 
 
 def _could_be_animals(table: Table, rows: Bools, data: Bools, word: str) -> bool:
@@ -110,8 +110,11 @@ def _could_be_animals(table: Table, rows: Bools, data: Bools, word: str) -> bool
         if written[data].all() and not written[rows].any():
             return False
         is_large |= bool((numbers[rows] > 2 * np.fmax.reduce(numbers[data], initial=0.5)).any())
-    is_foot = "tota" in word and not data[rows.argmax() :].any()
-    return _has_own_text(table, rows) or not (is_large or is_foot)
+    texts = _own_texts(table, rows)
+    if "tota" in word and (rows.sum() > 1 or not data[rows.argmax() :].any()):
+        # At the foot or in a block, it takes more: a sex or date that other rows have too.
+        return any(cells[data].isin([*texts]).any() for cells in table.columns.values())
+    return bool(texts) or not is_large
 
 
 def _statistics(table: Table, skipped: Bools) -> Bools:

@@ -23,7 +23,8 @@ TESTS = ("3.SR", "3.Sm", "2.CT", "2.CL")
 _SIGNED = {
     "3.SR": (
         "fewer newly marked animals than expected were seen again: transients, or cohorts that "
-        "are harder to catch. Try first in phi, and cohort in p.",
+        "are harder to catch. Let survival differ just after the first sighting, or capture differ "
+        "among cohorts. In formulas, those are phi='~ first' and p='~ cohort'.",
         "more newly marked animals than expected were seen again.",
     ),
     "2.CT": (
@@ -78,7 +79,7 @@ def goodness_of_fit(histories: Histories | MArray) -> "RecaptureTests":
     if not sum(row["df"] for row in rows):
         raise DataError(
             "These data are too few for any test. Each needs three or four occasions, and some "
-            "animals that were seen again. Try pooling the groups, with histories.grouped()."
+            "animals that were seen again. Try pooling the groups. histories.grouped() does that."
         )
     if from_m_array:
         notes.append("An m-array forgets each animal's past, so tests 3.SR and 3.Sm are missing.")

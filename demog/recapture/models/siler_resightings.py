@@ -52,7 +52,7 @@ def fit_siler_resightings(
         p: A formula for the probability of capture.
         time_covariates: As in :func:`fit_cjs`.
         fixed: As in :func:`fit_cjs`. ``{"a1": 0}`` gives Makeham's curve, and ``{"a1": 0,
-            "a2": 0}`` Gompertz's.
+            "a2": 0}`` Gompertz's. φ can be fixed only for the unaged, as ``"phi[unaged=1]"``.
         equal: As in :func:`fit_cjs`.
 
     Example:
@@ -160,8 +160,10 @@ class SilerCjs(Model):
 
     def own_constraints(self) -> tuple[list[tuple[Selector, float]], list[Selector]]:
         """A term that is absent has no rate."""
-        absent = {selector.parameter for selector, value in self._given[0] if value == 0}
-        fixed = {"phi[unaged=0]": 1.0} | {f"b{n}": 0.0 for n in "13" if f"a{n}" in absent}
+        self._check_constraints()
+        given = {selector.parameter: value for selector, value in self._given[0]}
+        idle = [f"b{n}" for n in "13" if given.get(f"a{n}") == 0 and f"b{n}" not in given]
+        fixed = {"phi[unaged=0]": 1.0} | dict.fromkeys(idle, 0.0)
         return [(Selector.parse(text, self.parameters), v) for text, v in fixed.items()], []
 
     def other_starts(self) -> list[dict[str, Any]]:
@@ -220,6 +222,20 @@ class SilerCjs(Model):
         """With the meaning of a3's coefficient."""
         note = f"In the coefficients, a3 is the log of the senescent hazard at age {self._pivot:g}."
         return [*super().describe(), *[note] * bool(self._pivot)]
+
+    def _check_constraints(self) -> None:
+        """There is one curve, and it alone gives the survival of the animals of known age."""
+        for name in PARAMETERS:
+            self.require_whole(name)
+        for selector in (*(selector for selector, _ in self._given[0]), *self._given[1]):
+            levels = selector.levels
+            is_unaged = levels.get("unaged") == ["1"] or levels.get("true_age") == ["unknown"]
+            if selector.parameter == "phi" and not is_unaged:
+                raise DataError(
+                    f"{selector.text!r} cannot apply to animals of known age, whose survival is "
+                    "the curve's. Fix some of a1, a2, a3, b1 and b3, or 'phi[unaged=1]' for the "
+                    "other animals. To hold the survival of an age, use fit_cjs with '~ true_age'."
+                )
 
     def _natural(self, logits: Logits) -> list[Floats]:
         a1, a2, a3, b1, b3 = (_LINKS[name].inverse(logits[name]) for name in PARAMETERS)

@@ -14,7 +14,7 @@ from demog.core.arrays import Seed
 from demog.core.record import carried
 from demog.errors import DataError
 from demog.recapture.engine.likelihood import Likelihood
-from demog.recapture.engine.model import Model
+from demog.recapture.engine.model import Model, within_memory
 from demog.recapture.engine.optimise import Peak
 from demog.recapture.engine.quantity import Quantity
 from demog.recapture.engine.rank import find_rank
@@ -50,12 +50,11 @@ class RecaptureFit(Estimates):
         (7, 674.0)
     """
 
+    @within_memory()
     def __init__(self, model: Model) -> None:
-        self.model, self.likelihood = model, Likelihood(model)
-        self._peaks = Peaks(self.likelihood)
+        self._search(model)
         by_unit = self.likelihood.by_unit if self.likelihood.has_many_units else None
         self.rank = find_rank(model, by_unit)
-        self.peak = self._peaks.top
         carried(self, model.histories)
         self._assess(1.0)
 
@@ -114,12 +113,14 @@ class RecaptureFit(Estimates):
         """AICc with −2 ln L divided by ĉ. As in MARK, ĉ does not count as a parameter."""
         k, spare = self.n_params, self.sample_size - self.n_params - 1
         penalty = 2 * k + 2 * k * (k + 1) / spare if spare > 0 else np.inf
-        return -2 * self.loglik / checks.c_hat(c_hat) + penalty
+        c_hat = checks.c_hat(c_hat)
+        return -2 * self._refitted(c_hat).loglik / c_hat + penalty
 
     def adjusted(self, c_hat: float) -> "RecaptureFit":
         """The same fit, with its variances multiplied by ĉ to allow for overdispersion."""
-        fit = copy(self)
-        RecaptureFit._assess(fit, checks.c_hat(c_hat))
+        c_hat = checks.c_hat(c_hat)
+        fit = copy(self._refitted(c_hat))
+        RecaptureFit._assess(fit, c_hat)
         return fit
 
     def predict(self, selection: str, **values: Any) -> pd.DataFrame:
@@ -182,8 +183,10 @@ class RecaptureFit(Estimates):
         part, quantity = self.parts[selector.parameter], self._quantities[selector.parameter]
         assess = partial(DeltaMethod, rank=self.rank, c_hat=c_hat, batch=self.likelihood.batch_size)
         wanted = selector.check(part.labels, len(part.estimate))
-        return separate_variance(self.likelihood, self.peak, quantity, wanted, trend, assess, c_hat)
+        fit = self._refitted(c_hat)
+        return separate_variance(fit.likelihood, fit.peak, quantity, wanted, trend, assess, c_hat)
 
+    @within_memory()
     def posterior(
         self,
         seed: Seed = None,
@@ -232,6 +235,21 @@ class RecaptureFit(Estimates):
     @cached_property
     def _saturated(self) -> tuple[float, float]:
         return saturate(self.model, self.likelihood.sample)
+
+    def _refitted(self, c_hat: float) -> "RecaptureFit":
+        """Overdispersion moves the peak of a model with random effects of time."""
+        model = self.model.dispersed(c_hat)
+        if model is self.model:
+            return self
+        fit = RecaptureFit.__new__(type(self))
+        RecaptureFit._search(fit, model)
+        fit.rank = self.rank
+        return carried(fit, self)
+
+    def _search(self, model: Model) -> None:
+        self.model, self.likelihood = model, Likelihood(model)
+        self._peaks = Peaks(self.likelihood)
+        self.peak = self._peaks.top
 
     def _betas(self) -> pd.DataFrame:
         """Each coefficient's weights on the coordinates."""

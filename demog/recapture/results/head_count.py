@@ -8,6 +8,7 @@ import numpy as np
 from demog.core.arrays import Floats, one_of_each
 from demog.errors import DataError
 from demog.recapture.data.marks import last_seen
+from demog.recapture.engine.model import within_memory
 from demog.recapture.engine.quantity import Quantity
 from demog.recapture.formulas.links import EDGE, log
 from demog.recapture.results.estimates import Estimates
@@ -21,6 +22,7 @@ _UNMARKED = (
 _MARKED = "Animals count only from their first sighting."
 
 
+@within_memory()
 def cjs_abundance(
     fit: RecaptureFit | RecapturePosterior, by: str | None = None, *, unmarked: bool = True
 ) -> Estimates:

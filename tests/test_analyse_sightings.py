@@ -29,7 +29,7 @@ def test_it_finds_the_fault_and_the_truth(case, finding):
     survival, abundance = report["survival"], report["abundance"]
     assert report["what was tried"].table.loc[finding, "verdict"] == "yes"
     assert all(finding in " ".join(part.notes) for part in (survival, abundance))
-    assert is_near(survival.table.loc["phi[first=0]"], np.exp(np.log(phi).mean()))
+    assert is_near(survival.table.loc["phi[first=0]"], np.exp(np.log(phi[1:]).mean()))
     assert is_near(abundance.table.iloc[-1], study.true_abundance[-1])
     if np.ptp(phi):
         assert is_near(survival.table.loc["phi[time=8, first=0]"], phi[7])

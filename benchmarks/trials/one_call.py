@@ -33,7 +33,7 @@ def one_call(case: str, scale: int, rng: np.random.Generator) -> Trial:
     study = simulate(case, scale, rng)
     report, truth = analyse_sightings(study), np.asarray(study.true_abundance)
     survival, abundance = report["survival"].table, report["abundance"].table
-    mean = np.exp(np.log(CASES[case][0]).mean())
+    mean = np.exp(np.log(CASES[case][0][1:]).mean())  # in the first interval all are new
     return {
         "mean survival": beside(mean, survival.loc[["phi[first=0]"]]),
         "abundance, year 5": beside(truth[4], abundance.loc[["abundance[time=5]"]]),

@@ -162,10 +162,11 @@ def _mean_and_years(
     note = "Rates without a time are geometric means over the study"
     if lost := dict.fromkeys(by_year.loc[by_year["flag"].isin(UNUSABLE), "time"]):
         note += f", less the intervals that cannot be estimated (from {', '.join(map(str, lost))})"
+    note += ". In the first interval every animal is new, so first=0 starts with the second."
     if not has_changed:
-        return table, [f"{note}."]
+        return table, [note]
     residents = by_year[by_year["first"] == 0][VALUE_COLUMNS]
-    return pd.concat([table, residents]), [f"{note}. The others run from that time to the next."]
+    return pd.concat([table, residents]), [note, "A rate with a time runs from then to the next."]
 
 
 def _over_time(part: QuantityEstimates, years: Histories) -> QuantityEstimates:
@@ -184,7 +185,7 @@ def _over_time(part: QuantityEstimates, years: Histories) -> QuantityEstimates:
     # One year on a boundary leaves the mean inside it, so only a flag that all share is kept.
     flags = [set(part.flag[rows]) for rows in is_used]
     flag = np.array([min(f) if len(f) == 1 or f <= set(UNUSABLE) else "" for f in flags], object)
-    names = {name: column.to_numpy() for name, column in kinds.items()}
+    names = {str(name): column.to_numpy() for name, column in kinds.items()}
     variance = slopes**2 @ part.own_variance
     return QuantityEstimates("phi", names, means, slopes @ part.errors, variance, flag, None)
 
@@ -219,6 +220,6 @@ def _on_every_occasion(table: pd.DataFrame, histories: Histories) -> pd.DataFram
         return table
     groups = [name for name in table if name not in (*VALUE_COLUMNS, "time")]
     kinds = table[groups].drop_duplicates().to_dict("records") if groups else [{}]
-    rows = [{**kind, "time": time} for kind in kinds for time in histories.occasions]
+    rows: list[Any] = [{**kind, "time": time} for kind in kinds for time in histories.occasions]
     labels = pd.DataFrame(rows, [estimate_name("abundance", row) for row in rows])
     return labels.join(table[VALUE_COLUMNS]).fillna({"flag": "left out"})

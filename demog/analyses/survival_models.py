@@ -74,7 +74,8 @@ class SurvivalModels:
     def __init__(
         self, years: Histories, phi: Sequence[str] | None, p: Sequence[str] | None, c_hat: float
     ) -> None:
-        self._years, self.c_hat, self._bad_year = years, c_hat, None
+        self._years, self.c_hat = years, c_hat
+        self._bad_year: int | None = None
         self.fits: dict[Formulas, RecaptureFit] = {}
         self._refusals: list[str] = []
         is_long = years.n_occasions >= _FEWEST_OCCASIONS

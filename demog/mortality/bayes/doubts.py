@@ -52,11 +52,12 @@ def poor_fit(samples: Samples, priors: BycatchPriors, draws: pd.DataFrame) -> st
     """A message if a predictive check fails. It has its own seed, and so is always the same."""
     some = draws.iloc[:: max(len(draws) // _CHECKED_DRAWS, 1)]
     check = predictive_check(samples, population_of(priors, some), np.random.default_rng(0))
-    poor = check.pvalues.index[check.pvalues < POOR]
+    level = POOR / len(check.pvalues)  # either sample can raise the flag
+    poor = check.pvalues.index[check.pvalues < level]
     if poor.empty:
         return ""
     return (
-        f"The model fits the {' and the '.join(poor)} poorly (P < {POOR:g}), so the intervals may "
+        f"The model fits the {' and the '.join(poor)} poorly (P < {level:g}), so the intervals may "
         "miss the truth. See which ages stray in predictive_check(), and check that the life "
         "history is this species', and that every age was sampled fairly."
     )

@@ -220,6 +220,20 @@ class RecaptureFit(Estimates):
         of_row = partial(Profile, self.likelihood, self._peaks, quantity, c_hat=self.c_hat)
         return replace(part, profiles=np.array([*map(of_row, range(len(part.estimate)))]))
 
+    def _refitted(self, c_hat: float) -> "RecaptureFit":
+        """Overdispersion moves the peak of a model with random effects of time."""
+        model = self.model.dispersed(c_hat)
+        if model is self.model:
+            return self
+        fit = copy(self)  # such a model has no use for `_freed` or `_hidden`, so they can stay
+        RecaptureFit._search(fit, model)
+        return fit
+
+    def _search(self, model: Model) -> None:
+        self.model, self.likelihood = model, Likelihood(model)
+        self._peaks = Peaks(self.likelihood)
+        self.peak = self._peaks.top
+
     @cached_property
     def _freed(self) -> Freed | None:
         """Nothing is gained if the design alone accounts for every flat direction."""

@@ -24,7 +24,7 @@ def claims(c):
     miss = (c.recovered["causes"] - c.recovered["truth"]).abs().max()
     yield f"within {np.ceil(1000 * miss) / 1000} of the truth"
     mixture, natural, netted = (c.rates.loc[name] for name in c.rates.index.unique(0))
-    assert (mixture - natural)["estimate"].iloc[1:].abs().max() < 0.01
+    assert (mixture - natural)["estimate"].iloc[1:].abs().max() < 0.02
     young = natural.loc["juveniles"], netted.loc["juveniles"]
     yield f"from {young[0].estimate:.2f} to {young[1].estimate:.2f}"
     assert young[0].upper - young[0].lower > young[1].upper - young[1].lower

@@ -40,6 +40,16 @@ def years(scale: int, rng: np.random.Generator) -> Trial:
     }
 
 
+def years_with_few_deaths(scale: int, rng: np.random.Generator) -> Trial:
+    phi = expit(rng.normal(logit(0.95), 0.5, 14))
+    study = demog.simulate_cjs([60 * scale] + [15 * scale] * 14, phi, 0.5, seed=rng)
+    fit = demog.fit_cjs(study, "~ (1 | time)")
+    return {
+        "typical phi": beside(0.95, fit.select("typical_phi")),
+        "phi, year 8": beside(phi[7], fit.select("phi"), 7),
+    }
+
+
 def abundance(scale: int, rng: np.random.Generator) -> Trial:
     n = 300 * scale
     p = expit(rng.normal(0.5, 1, (n, 1)))
@@ -57,4 +67,5 @@ STUDIES: Studies = {
     "Sighting, effect of animal": (animals, 200),
     "Sighting, abundance": (abundance, 200),
     "Survival, effect of year": (years, 200),
+    "Survival, effect of year, few deaths": (years_with_few_deaths, 200),
 }

@@ -61,6 +61,26 @@ def test_years_that_are_all_alike_shrink_to_their_mean():
     assert NEAR_ONE_CAUTION in found.summary().notes
 
 
+def test_years_that_are_all_alike_do_not_prove_that_none_could_differ():
+    found = known_fates([10] * 5).variance_components()
+    # With no scatter, the deviance of four contrasts is 4 ln(1 + σ²/v).
+    limit = np.sqrt(0.95 * 0.05 / 200 * np.expm1(3.8415 / 4))
+    assert found.table.loc["process sd", "upper"] == pytest.approx(limit, rel=1e-3)
+    assert "restricted likelihood" in found.summary()
+
+
+@pytest.mark.slow
+def test_the_process_sd_of_a_small_study_of_long_lived_animals_is_covered():
+    holds = []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        study = demog.simulate_cjs([30] + [2] * 11, rng.beta(36, 1.9, 11), 0.7, seed=rng)
+        lower, upper = demog.fit_cjs(study, "~ time").variance_components().table.iloc[-1, 2:]
+        assert upper > 0
+        holds.append(lower <= 0.035 <= upper)
+    assert np.mean(holds) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 60)
+
+
 def test_it_needs_one_series_of_free_years():
     azores, dippers = demog.datasets.simulated_azores(), demog.datasets.dippers()
     for text in ("~ 1", "~ Time"):

@@ -42,7 +42,8 @@ _FEWEST_TIMES = 3
 _VAGUE = 0.3
 VAGUE_CAUTION = (
     "The σ of time is poorly known, and tends to come out low. The intervals of the rates are then "
-    "too narrow, and can miss 1 time in 7. Use the fit's profile() for σ."
+    "too narrow, and can miss 1 time in 7, or 1 in 4 where deaths are few. The fit's posterior() "
+    "allows for every σ that the data do, and its profile() gives the interval of σ."
 )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,8 @@ class Moments(NamedTuple):
     errors: Floats
     #: The trace of the shrinking matrix: the effective number of parameters.
     trace: float
+    #: The upper end of the variance's 95% interval by restricted likelihood. It is never 0.
+    likelihood_limit: float
 
 
 def moments(values: Floats, covariance: Floats, design: Floats) -> Moments:
@@ -71,7 +73,24 @@ def moments(values: Floats, covariance: Floats, design: Floats) -> Moments:
     shrunken = shrink @ values
     errors = np.sqrt(np.diag(shrink @ covariance @ shrink.T) + (shrunken - values) ** 2)
     line, line_errors = spread @ weighted @ values, np.sqrt(np.diag(spread))
-    return Moments(variance, line, line_errors, shrunken, errors, float(np.trace(shrink)))
+    limit = _likelihood_limit(squares, sizes)
+    return Moments(variance, line, line_errors, shrunken, errors, float(np.trace(shrink)), limit)
+
+
+def _likelihood_limit(squares: Floats, sizes: Floats) -> float:
+    """From the squares of independent contrasts, and their sampling variances."""
+    from scipy.optimize import brentq
+
+    def deviance(variance: Any) -> Any:
+        totals = np.add.outer(variance, sizes)
+        return (np.log(totals) + squares / totals).sum(axis=-1)
+
+    # There can be several peaks. At the end of this grid, the deviance is past the cut for good.
+    grid = np.append(0, np.geomspace(1e-4 * sizes[0], 1e3 * (squares + sizes).max(), 1000))
+    deviances = deviance(grid)
+    cut = deviances.min() + Z_95**2
+    last = np.flatnonzero(deviances < cut)[-1]
+    return float(brentq(lambda variance: deviance(variance) - cut, *grid[last : last + 2]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,6 +175,8 @@ def separate_variance(
     found = moments(values, covariance, np.vander(times - times.mean(), 1 + trend, True))
     reach = np.outer(t.ppf(0.975, df) * found.coefficient_errors, [0, -1, 1])
     rows = np.vstack([found.coefficients[:, None] + reach, np.sqrt(found.variance.clip(0))])
+    # If the years happen to scatter less than sampling alone would, MARK's limit falls toward 0.
+    rows[-1, 2] = max(rows[-1, 2], np.sqrt(found.likelihood_limit))
     rows[-1] = rows[-1].clip(max=part.scale.largest / 2)  # no bounded rate can vary more
     rows[0] = rows[0].clip(0, part.scale.largest)
     index = ["mean", *["trend"] * trend, "process sd"]
@@ -173,6 +194,12 @@ def separate_variance(
         *likelihood.model.cautions,
         *data.notes,
     ]
+    if found.likelihood_limit > found.variance[2]:
+        marks = np.sqrt(max(found.variance[2], 0))
+        notes.append(
+            "The upper limit of the process SD is from the restricted likelihood. MARK's, which "
+            f"is too low when estimates scatter so little, is {marks:.3g}."
+        )
     if held.any():
         notes.append(f"On a boundary, and judged from within it: {'; '.join(names[held])}.")
     if left_out := [f"{names[i]} ({part.flag[i]})" for i in np.flatnonzero(wanted & ~used)]:

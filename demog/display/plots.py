@@ -77,7 +77,7 @@ def plot_mortality(natural: pd.DataFrame, bycatch: pd.DataFrame, ax: Axes | None
     ax = age_axes(ax, LABELS["mortality"])
     draw_band(ax, natural, "natural")
     draw_band(ax, bycatch, "bycatch", line="--")
-    ax.set_ylim(0, 1)
+    ax.set_ylim(bottom=0)
     return _with_legend(ax)
 
 

@@ -167,11 +167,10 @@ def test_too_few_animals_point_to_the_simpler_curves(ages):
     assert "Done" in run(ages)
 
 
-def test_a_hidden_control_appears_with_the_error_that_it_cures(ages):
+def test_a_hidden_control_appears_with_the_question_that_it_answers(ages):
     user = User(ages, "file")
     user.upload("a.csv", "age\n1\n4\n4\nlost tooth\n7\n")
-    message = user.beside("Codes for an unknown age")
-    assert "lost tooth" in message and "list it in “Codes for an unknown age”" in message
+    assert "Codes for an unknown age: lost tooth" in "".join(user.answers)
     user.enter("Codes for an unknown age", "lost tooth")
     assert "4 animal" in user.sees
 

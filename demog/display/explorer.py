@@ -17,6 +17,11 @@ _MOST_FRAMES = 2500
 _MOST_BUTTONS = 8
 # MathJax would otherwise typeset a label that holds dollar signs.
 _CLASSES = "demog-explorer tex2jax_ignore mathjax_ignore"
+#: explorer.css shows this in place of sliders that have lost their kernel.
+_STOPPED = (
+    '<div class="demog-stopped">The kernel has restarted. To bring the sliders back, choose '
+    "Run All Cells from the Run menu.</div>"
+)
 
 
 class Slider:
@@ -94,7 +99,7 @@ class Explorer:
         for control in controls:
             control.observe(redraw, "index")
         redraw()
-        footer = ipywidgets.HTML(self._footer())
+        footer = ipywidgets.HTML(self._footer() + _STOPPED)
         box = ipywidgets.VBox([*controls, picture, footer])
         for name in _CLASSES.split():
             box.add_class(name)

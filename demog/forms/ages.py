@@ -15,6 +15,7 @@ from demog.forms.fields import (
     Together,
     Typed,
     Where,
+    dead_field,
     number,
     repeats_field,
     whole_numbers,
@@ -101,6 +102,7 @@ def _roles() -> list[Field]:
         Choice("plus", "An age of 5+ means", plus, rare=True),
         Choice("animal", "Column of animals", NO_COLUMN, "Their names or codes.", True, column=str),
         repeats_field(),
+        dead_field(),
         Choice("transposed", "The ages run", across, rare=True),
     ]
 

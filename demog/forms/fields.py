@@ -13,6 +13,7 @@ from demog.forms.page import box, html, paragraph, reveal
 AUTOMATIC = {"(automatic)": None}
 NO_COLUMN = AUTOMATIC | {"(none)": False}
 _MOST_VALUES = 200
+_MEANINGS = {"(not seen)": 0, "(not surveyed)": None, "": 1}
 
 
 class Field:
@@ -83,7 +84,7 @@ class Choice(Field):
 
     def _in_words(self, value: Any) -> str:
         labels = (text for text, known in self.options.items() if known == value)
-        return next(labels, " and ".join(map(str, _as_list(value))))
+        return next(labels, _text(value, " and "))
 
     def _fill(self, value: Any, preview: Any) -> None:
         options = list(self.options.items())
@@ -142,7 +143,20 @@ class Typed(Field):
         return self._parse(text) if text or self._is_needed else None
 
     def _fill(self, value: Any, preview: Any) -> None:
-        self.controls[0].value = _text(value)
+        self.controls[0].value = self._in_words(value)
+
+
+class Codes(Typed):
+    """The readers' ``codes``, typed as "P, A (not seen), NS (not surveyed)"."""
+
+    def __init__(self) -> None:
+        hint = "Such as P, A (not seen), NS (not surveyed)."
+        super().__init__("codes", "Other symbols for seen", _codes, hint, rare=True)
+
+    def _in_words(self, value: Any) -> str:
+        endings = {meaning: ending for ending, meaning in _MEANINGS.items()}
+        pairs = (value or {}).items()
+        return ", ".join(f"{code} {endings[meaning]}".strip() for code, meaning in pairs)
 
 
 class Together(Field):
@@ -226,6 +240,12 @@ def repeats_field() -> Field:
     return Choice("repeats", "Rows with the same name are", options, rare=True)
 
 
+def dead_field() -> Field:
+    """The readers' ``dead``."""
+    options = AUTOMATIC | {"(nothing: treat all rows alike)": False}
+    return Choice("dead", "Dead animals are marked by", options, rare=True, column=str)
+
+
 def number(text: str) -> float:
     """A typed number, with a decimal point or comma."""
     try:
@@ -257,6 +277,14 @@ def words(text: str) -> list[str]:
     return [word.strip() for word in text.split(",") if word.strip()]
 
 
+def _codes(text: str) -> dict[str, int | None]:
+    codes = {}
+    for word in words(text):
+        ending = next(ending for ending in _MEANINGS if word.endswith(ending))
+        codes[word.removesuffix(ending).strip()] = _MEANINGS[ending]
+    return codes
+
+
 def _offer(control: Any, options: Sequence[tuple[str, Any]]) -> None:
     if list(control.options) != list(options):  # setting them drops the selection
         control.options = options
@@ -270,7 +298,7 @@ def _as_list(value: Any) -> list[Any]:
     return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, between: str = ", ") -> str:
     if isinstance(value, dict):
-        return ", ".join(str(key) if to == 1 else f"{key} (as {to})" for key, to in value.items())
-    return "none" if value is False else ", ".join(map(str, _as_list(value)))
+        return between.join(f"{key} is {_text(kept, ' or ')}" for key, kept in value.items())
+    return "none" if value is False else between.join(map(str, _as_list(value)))

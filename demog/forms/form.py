@@ -20,7 +20,7 @@ from demog.core.record import how_read
 from demog.errors import DataError
 from demog.forms.fields import Field
 from demog.forms.messages import at_fault, beside, explained, message, reworded
-from demog.forms.page import Part, box, busy, html, paragraph
+from demog.forms.page import Part, box, busy, html, meanwhile, paragraph
 from demog.forms.sample import Sample
 
 _WAITING = paragraph("Press Run the analysis, under the settings, to see this.")
@@ -55,7 +55,7 @@ class Form:
         for field in settings:
             field.on_change = lambda _: self.clear()
         self._button = ipywidgets.Button(description="Run the analysis", button_style="success")
-        self._button.on_click(lambda _: self.run())
+        self._button.on_click(lambda _: self._run())
         self._status, self._download, self._code = html(), html(), html(_WAITING)
         self._results: dict[tuple[str, ...], Any] = {}
         fields = box("demog-fields", *(field.widget for field in settings))
@@ -87,6 +87,10 @@ class Form:
 
     def run(self) -> None:
         """Does what the button does."""
+        with meanwhile(self._status):  # the button's own part may not be on the page yet
+            self._run()
+
+    def _run(self) -> None:
         self.clear()
         self._button.disabled = True
         try:

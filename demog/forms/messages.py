@@ -15,7 +15,7 @@ _ARGUMENT = re.compile(
     r"""('[^']*'|"[^"]*"|\[[^]]*\]|\{[^}]*\}|\w+(?:\.\d+)?(?:\(\w*\))?)?"""
 )
 #: The argument `where` is too common a word to be known by its name alone.
-_FILTER = re.compile(r"\b(by|of|Give) where\b=?")
+_FILTER = re.compile(r"\b(of|Give) where\b=?")
 _QUOTED = re.compile(r"""“[^”]*”|(?<!\w)'[^']*'|"[^"]*"|(?<=\w)\[[^]]*\]""")
 _CODE = re.compile(r"\b[a-z]\w*=|\w\(\)|\b[a-z]\w*_[a-z]+\b|\b(fit|io|numpy|demog)\.\w")
 _BETWEEN_CLAUSES = re.compile(r"(?<=[.;]) (?=[A-Za-z])")
@@ -39,7 +39,8 @@ def at_fault(message: str, fields: Sequence[Field], changed: Field | None = None
     subject = _SUBJECT.match(message)
     if subject and subject[1] in named:
         return named[subject[1]]
-    offered = [named[name] for name in arguments_in(message) if name in named]
+    plain, _ = _parted(message, fields)
+    offered = [named[name] for name in arguments_in(plain) if name in named]
     return offered[0] if offered and changed not in offered else changed
 
 
@@ -94,15 +95,19 @@ def reworded(summaries: str, fields: Sequence[Field]) -> str:
 
 
 def _folded(text: str, fields: Sequence[Field]) -> str:
-    """Advice that no field can follow is put out of the way. The first clause is never advice."""
-    first, *clauses = _BETWEEN_CLAUSES.split(in_words(text, fields))
+    plain, code = _parted(text, fields)
+    fold = f"<details><summary>If you write Python</summary>{escape(code)}</details>"
+    return escape(in_words(plain, fields)) + (fold if code else "")
+
+
+def _parted(text: str, fields: Sequence[Field]) -> tuple[str, str]:
+    """A message, and apart from it any advice that no field can follow. No message opens so."""
+    first, *clauses = _BETWEEN_CLAUSES.split(text)
     plain, code = [first], list[str]()
     for clause in clauses:
-        (code if _CODE.search(_QUOTED.sub("", clause)) else plain).append(clause)
-    if not code:
-        return escape(" ".join(plain))
-    fold = f"<details><summary>If you write Python</summary>{escape(_prose(code))}</details>"
-    return escape(_prose(plain)) + fold
+        needs_code = _CODE.search(_QUOTED.sub("", in_words(clause, fields)))
+        (code if needs_code else plain).append(clause)
+    return (_prose(plain), _prose(code)) if code else (text, "")
 
 
 def _prose(clauses: Sequence[str]) -> str:

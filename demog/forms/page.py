@@ -1,10 +1,14 @@
 """Pieces of a form on the page: live under a kernel, and as a still picture in the built book."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from html import escape
 from importlib.resources import files
 from typing import Any
 
 import ipywidgets
+from IPython.core.getipython import get_ipython
+from IPython.display import HTML, display
 
 from demog.core.progress import building_book
 
@@ -65,12 +69,23 @@ class Part:
         self.widget = box("demog-form", *children, html(f"<style>{style}</style>{stopped}"))
 
     def _ipython_display_(self) -> None:
-        from IPython.core.getipython import get_ipython
-        from IPython.display import HTML, display
-
         display(HTML(still(self.widget)) if building_book() else self.widget)
         # JupyterLab marks the widgets of a kernel that restarts, but not of one that is shut down.
-        get_ipython().observe(lambda _: self.widget.add_class("demog-ended"), "exit_now")
+        if shell := get_ipython():
+            shell.observe(lambda _: self.widget.add_class("demog-ended"), "exit_now")
+
+
+@contextmanager
+def meanwhile(widget: Any) -> Iterator[None]:
+    """Shows a widget under a notebook's running cell, and takes it away afterwards."""
+    if building_book() or not hasattr(get_ipython(), "kernel"):
+        yield
+        return
+    shown = display(Part(widget).widget, display_id=True)
+    try:
+        yield
+    finally:
+        shown.update(HTML(""))
 
 
 def still(widget: Any) -> str:

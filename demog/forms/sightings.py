@@ -11,11 +11,13 @@ from demog.forms.fields import (
     AUTOMATIC,
     NO_COLUMN,
     Choice,
+    Codes,
     Field,
     Several,
     Together,
     Typed,
     Where,
+    dead_field,
     number,
     numbers,
     repeats_field,
@@ -118,16 +120,21 @@ def _log_fields(groups: Field) -> list[Field]:
         groups,
         Choice("period", "An occasion is a", periods),
         Choice("secondary", "A survey within it is a", surveys),
-        Choice("year_starts", "A year starts in", _MONTHS, "July, if a season spans the new year."),
+        Choice(
+            "year_starts",
+            "A year starts in",
+            AUTOMATIC | _MONTHS,
+            "July, if a season spans the new year.",
+        ),
         Where("Such as good photographs."),
         Several("months", "Use only these months", _MONTHS, "", rare=True),
         Choice("dayfirst", "01/02/2003 is", orders, rare=True),
         Choice("date_format", "Dates such as 040731 are", formats, rare=True),
         Choice("future", "Dates in the future are", {"mistakes": None, "meant": True}, rare=True),
         Choice("seen", "Column of detections", NO_COLUMN, "0 for not seen.", True, column=str),
-        Choice("dead", "Column that marks carcasses", NO_COLUMN, rare=True, column=str),
+        dead_field(),
         Choice("separator", "Between animals in a cell", signs, rare=True),
-        Typed("unknown", "Names that are no one animal", words, "Such as calf, new.", rare=True),
+        Typed("unknown", "Names and dates to leave out", words, "Such as calf, new.", rare=True),
     ]
 
 
@@ -155,11 +162,11 @@ def _inp_fields() -> list[Field]:
 
 def _history_fields() -> list[Field]:
     states = AUTOMATIC | {"states, such as places": True}
-    digits = AUTOMATIC | {"pairs: seen alive, found dead": True, "one for each occasion": False}
+    digits = AUTOMATIC | {"in pairs, alive then dead": True, "one for each occasion": False}
     return [
         Choice("states", "Symbols other than 0 are", states, rare=True),
         Choice("live_dead", "The digits of a history are", digits, rare=True),
-        Typed("codes", "Other symbols for seen", lambda t: dict.fromkeys(words(t), 1), rare=True),
+        Codes(),
         Typed("intervals", "Years between occasions", numbers, "If not all 1. Such as 1, 1, 2."),
         Typed(
             "secondaries", "Surveys in each period", whole_numbers, "For a robust design: 3, 3, 4."
@@ -177,12 +184,12 @@ def _settings() -> list[Field]:
     }
     ps = usual | {"constant": ["~ 1"], "by year": ["~ time"], "either": ["~ 1", "~ time"]}
     of_survival = (
-        "The usual ones: constant, with a trend, different each year, and with transients "
-        "(animals that only pass through)."
+        "The usual ones: constant, a trend, one bad year, or different each year; with and without "
+        "transients, which only pass through."
     )
     of_capture = (
-        "The usual ones: constant, different each year, and with some animals easier to see than "
-        "others."
+        "The usual ones: constant, or different each year; with and without some animals that are "
+        "easier to see."
     )
     return [
         Choice("phi", "Models of survival", phis, of_survival),

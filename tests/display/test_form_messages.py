@@ -10,7 +10,7 @@ from demog.analyses import Report
 from demog.core.progress import progress_bar
 from demog.forms import Form
 from demog.forms.ages import AgesForm
-from demog.forms.fields import Choice, Typed, Where, number, numbers, whole_numbers
+from demog.forms.fields import Choice, Codes, Typed, Where, number, numbers, whole_numbers
 from demog.forms.messages import at_fault, message
 from demog.forms.sightings import SightingsForm
 from tests.display.user import User, markup, plain, run
@@ -32,7 +32,7 @@ def report(*notes):
     [
         ("Too few. Try fixed={'a1': 0}.", "Too few. Try “Curve: constant”."),
         ("None is 0. Use omit=range(2).", "None is 0. Use “Left out”."),
-        ("Left out by where, rows of M.", "Left out by the filter, rows of M."),
+        ("No row meets all of where.", "No row meets all of the filter."),
         ("It strays. Look at fit.plot(). Check it.", "It strays. Check it."),
         ("It is at 1. No error is known; profile() has one.", "It is at 1. No error is known."),
         ("It is rough. Give joint=True.", "It is rough."),
@@ -58,6 +58,7 @@ def test_the_notes_of_results_are_reworded_and_nothing_is_lost():
         ("omit is -1.", "Left out"),
         ("An age in omit is -1.", "Left out"),
         ("Line 2 is odd. List it in unknown=[...].", "Codes"),
+        ("Line 2 is odd. Use read_animals with unknown=.", "Curve"),
         ("Line 2 is blank. Write unknown where it is.", "Curve"),
     ],
 )
@@ -89,6 +90,13 @@ def test_animals_of_unknown_sex_are_a_group():
 )
 def test_commas_need_no_spaces_unless_they_could_be_decimal(parse, text, expected):
     assert parse(text) == expected
+
+
+def test_codes_can_be_typed_as_they_are_shown():
+    field, codes = Codes(), {"P": 1, "A": 0, "no trip": None}
+    field.fill(codes)
+    assert field.controls[0].value == "P, A (not seen), no trip (not surveyed)"
+    assert field.read() == codes
 
 
 def test_the_periods_of_a_robust_design_are_shown():

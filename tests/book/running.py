@@ -3,9 +3,11 @@
 import json
 from functools import partial
 
+import matplotlib.font_manager  # noqa: F401  or a slow kernel would report building its cache
 import nbformat
 import pytest
 from filelock import FileLock
+from nbval.kernel import RunningKernel
 from nbval.plugin import IPyNbFile, NbCellError
 
 from demog.core.progress import BOOK_BUILD
@@ -13,6 +15,8 @@ from tests.book.checks import claims_of
 from tests.book.prose import notebook, prose
 from tests.support import ROOT, STORED, environment
 
+#: Seconds for a kernel to start, or for an output to arrive. nbval allows 60 and 5.
+PATIENCE = 600
 LAST_CELL = "from tests.book.checks import check_kernel\ncheck_kernel({!r}, {!r}, globals())"
 
 
@@ -46,6 +50,9 @@ class Chapters:
         items = list(file.collect())
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(self.session.config.option, "nbval_current_env", True)
+            patch.setattr(self.session.config.option, "nbval_kernel_startup_timeout", PATIENCE)
+            # This allows a fixed 10 s, for what starting the kernel has made sure of already.
+            patch.setattr(RunningKernel, "_ensure_iopub_up", lambda _: None)
             for name, value in environment(**variables).items():
                 patch.setenv(name, value)
             file.setup()
@@ -63,6 +70,7 @@ class Chapters:
 
 def _first_failure(items):
     for item in items:
+        item.output_timeout = PATIENCE
         try:
             item.runtest()
         except NbCellError as error:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
@@ -14,13 +15,18 @@ import pytest
 import yaml
 from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from tests.browser.lab import PATIENCE
 from tests.support import BUILD, NOTEBOOKS, ROOT, STORED, environment, run
 
 NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+#: Or JupyterLab would unload the cells that are out of view, and cover others with a question.
+SETTINGS = {
+    "notebook-extension/tracker": '{"windowingMode": "none"}',
+    "apputils-extension/notification": '{"fetchNews": "false"}',
+}
 
 
 @pytest.fixture(scope="session")
@@ -29,8 +35,9 @@ def browser():
     if not program:
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop("no browser: install Chromium, or put its path in DEMOG_BROWSER")
+    expect.set_options(timeout=PATIENCE)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+        yield playwright.chromium.launch(executable_path=program, args=QUIET, timeout=PATIENCE)
 
 
 @pytest.fixture
@@ -40,6 +47,7 @@ def open_page(browser):
 
     def open_(url, **options):
         contexts.append(browser.new_context(**options))
+        contexts[-1].set_default_timeout(PATIENCE)
         page = contexts[-1].new_page()
         page.problems = []
 
@@ -58,6 +66,10 @@ def open_page(browser):
     yield open_
     for context in contexts:
         context.close()
+
+
+class Server(ThreadingHTTPServer):
+    request_queue_size = 128  # with the usual 5, a busy machine drops some of a page's requests
 
 
 class QuietHandler(SimpleHTTPRequestHandler):
@@ -89,7 +101,7 @@ def built_book(chapters, tmp_path_factory):
 @pytest.fixture(scope="session")
 def site(built_book):
     handler = partial(QuietHandler, directory=built_book)
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+    with Server(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}"
         server.shutdown()
@@ -103,15 +115,16 @@ def lab(browser, tmp_path):
     runtime = tmp_path / "runtime"
     home = {"HOME": str(tmp_path), "JUPYTER_RUNTIME_DIR": str(runtime)}
     run("bash", ROOT / "postBuild", **home)
-    settings = tmp_path / ".jupyter/lab/user-settings/@jupyterlab/notebook-extension"
-    settings.mkdir(parents=True, exist_ok=True)
-    # Or JupyterLab would unload the cells that are out of view.
-    (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "none"}')
+    for name, text in SETTINGS.items():
+        file = tmp_path / f".jupyter/lab/user-settings/@jupyterlab/{name}.jupyterlab-settings"
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(text)
     token = secrets.token_hex()
     options = [
         "--ip=127.0.0.1",
         "--no-browser",
         "--allow-root",
+        f"--MappingKernelManager.kernel_info_timeout={PATIENCE / 1000}",
         "--expose-app-in-browser",
         f"--IdentityProvider.token={token}",
         # JupyterLab would otherwise ask the internet for news, updates and extensions.
@@ -123,13 +136,22 @@ def lab(browser, tmp_path):
         command = [sys.executable, "-m", "jupyterlab", *options]
         server = subprocess.Popen(command, cwd=tmp_path, env=environment(**home), stderr=log)
     try:
-        deadline = time.monotonic() + PATIENCE / 1000
-        while "is running at" not in (tmp_path / "log").read_text():
-            assert server.poll() is None and time.monotonic() < deadline, "JupyterLab did not start"
-            time.sleep(0.2)
-        (info,) = runtime.glob("jpserver-*.json")
-        url = json.loads(info.read_text())["url"]
+        url = address_of(server, runtime)
         yield lambda chapter: f"{url}lab/tree/{chapter}?token={token}"
     finally:
         server.terminate()
+        with suppress(subprocess.TimeoutExpired):  # it never stops if a kernel is restarting
+            server.wait(timeout=30)
+        server.kill()
         server.wait()
+
+
+def address_of(server, runtime):
+    """Waits for the file that a server writes once it is listening."""
+    deadline = time.monotonic() + PATIENCE / 1000
+    while server.poll() is None and time.monotonic() < deadline:
+        for info in runtime.glob("jpserver-*.json"):
+            with suppress(json.JSONDecodeError):  # it is half written
+                return json.loads(info.read_text())["url"]
+        time.sleep(0.2)
+    pytest.fail("JupyterLab did not start")

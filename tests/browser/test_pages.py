@@ -4,10 +4,15 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from tests.browser.lab import repeat, wait_until
 from tests.support import NOTEBOOKS, PAGES, path_of, source
 
 WITH_SLIDERS = [page for page in NOTEBOOKS if "Explorer(" in source(page)]
 PHONE = {"viewport": {"width": 375, "height": 700}, "has_touch": True}
+#: Formulas, their fonts and pictures can each arrive after the page has loaded.
+IS_DRAWN = """() => !document.querySelector(".math:not(:has(mjx-container))")
+    && document.body.offsetHeight > 0 && document.fonts.status === "loaded"
+    && [...document.querySelectorAll("article img")].every(image => image.complete)"""
 
 
 def picture(explorer):
@@ -18,7 +23,7 @@ def picture(explorer):
 def test_page_is_sound_and_fits_a_phone_and_its_sliders_work(open_page, site, name):
     """One visit serves both, since loading a page costs more than checking it."""
     page = open_page(f"{site}/{name}.html", **PHONE)
-    page.wait_for_load_state("networkidle")
+    wait_until(page, IS_DRAWN)
     check_layout(page)
     if name in WITH_SLIDERS:
         check_sliders_by_keyboard(page, source(name).count("Explorer("))
@@ -27,8 +32,7 @@ def test_page_is_sound_and_fits_a_phone_and_its_sliders_work(open_page, site, na
 
 def check_layout(page):
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
-    expect(page.locator(".math:not(:has(mjx-container)), mjx-merror")).to_have_count(0)
-    expect(page.locator("article a[href^='http:'], .output.stderr")).to_have_count(0)
+    assert page.locator("mjx-merror, article a[href^='http:'], .output.stderr").count() == 0
     for image in page.locator("article img").all():
         box, ratio = image.bounding_box(), image.evaluate("i => i.naturalWidth / i.naturalHeight")
         assert box["width"] / box["height"] == pytest.approx(ratio, rel=0.03)
@@ -61,11 +65,17 @@ def check_sliders_by_keyboard(page, count):
 
 
 def test_a_slider_answers_a_finger(open_page, site):
-    explorer = open_page(f"{site}/book/siler.html", **PHONE).locator(".demog-explorer").first
+    page = open_page(f"{site}/book/siler.html", **PHONE)
+    wait_until(page, IS_DRAWN)
+    explorer = page.locator(".demog-explorer").first
     chart, slider = explorer.locator(".demog-area").first, explorer.get_by_role("slider").first
     before = chart.screenshot()
-    slider.tap(position={"x": slider.bounding_box()["width"] - 5, "y": 12})
-    assert chart.screenshot() != before
+
+    def tap():
+        slider.tap(position={"x": slider.bounding_box()["width"] - 5, "y": 12})
+        assert chart.screenshot() != before
+
+    repeat(tap)
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -90,7 +100,7 @@ def test_each_colab_button_has_its_notebook(built_book):
 def test_axe_finds_no_serious_fault(open_page, site, theme):
     name = {"light": "book/welcome", "dark": "book/your-own-ages"}[theme]
     page = open_page(f"{site}/{name}.html", color_scheme=theme, **PHONE if theme == "dark" else {})
-    page.wait_for_load_state("networkidle")
+    wait_until(page, IS_DRAWN)
     rules = {"label-content-name-mismatch": {"enabled": True}}
     faults = Axe().run(page, options={"rules": rules, "resultTypes": ["violations"]})
     serious = [f for f in faults.response["violations"] if f["impact"] in ("serious", "critical")]
@@ -99,7 +109,7 @@ def test_axe_finds_no_serious_fault(open_page, site, theme):
 
 def test_a_chapter_is_light_and_its_citations_lead_to_their_entries(open_page, site):
     page = open_page(f"{site}/book/life-tables.html")
-    page.wait_for_load_state("networkidle")
+    wait_until(page, IS_DRAWN)
     loaded = page.evaluate("performance.getEntries().map(e => [e.name, e.decodedBodySize || 0])")
     assert 200_000 < sum(size for name, size in loaded if "mathjax" not in name) < 1_500_000
     page.get_by_role("link", name="Stolen & Barlow (2003)").first.click()
@@ -108,6 +118,7 @@ def test_a_chapter_is_light_and_its_citations_lead_to_their_entries(open_page, s
 
 def test_the_menu_opens_on_a_phone(open_page, site):
     page = open_page(f"{site}/{PAGES[0]}.html", **PHONE)
+    wait_until(page, IS_DRAWN)
     link = page.locator(".bd-docs-nav").get_by_role("link", name="Bibliography")
     expect(link).not_to_be_in_viewport()
     page.locator(".primary-toggle:visible").tap()

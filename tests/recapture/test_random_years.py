@@ -8,6 +8,7 @@ from scipy.special import expit, logit, logsumexp
 import demog
 from demog.recapture.engine import random_effects
 from demog.recapture.engine.likelihood import Likelihood
+from demog.recapture.engine.tally import Tally
 
 YEARS = 14
 
@@ -110,3 +111,19 @@ def test_blocks_of_animals_add_up_to_the_whole(monkeypatch):
     monkeypatch.setattr(random_effects, "_BLOCK", 100)
     for ours, theirs in zip(Likelihood(model)(points), whole, strict=True):
         assert ours == pytest.approx(theirs)
+
+
+def test_a_model_past_the_memory_is_refused_with_advice_that_works(monkeypatch):
+    build = Tally.__init__
+
+    def in_little_memory(tally, terms, unit, n_units, weights):
+        if n_units > 50:
+            raise MemoryError
+        build(tally, terms, unit, n_units, weights)
+
+    monkeypatch.setattr(Tally, "__init__", in_little_memory)
+    study, x = long_lived(1, 0), np.linspace(0, 1, 270)
+    for phi in "~ x", "~ x + (1 | time)":
+        with pytest.raises(demog.DataError, match="round each numeric covariate"):
+            demog.fit_cjs(study.with_covariates(x=x), phi)
+    assert demog.fit_cjs(study.with_covariates(x=x.round(1)), "~ x").converged

@@ -33,8 +33,8 @@ _USUAL_SIGMA, _LARGEST_SIGMA = 1.5, 8.0
 #: Where that rule would be slow, the first is made for this σ.
 _SMALL_SIGMA = 0.6
 #: The most numbers in one array, for one point. A larger study is taken in blocks of animals.
-_BLOCK = 300_000
-_SLOW = 20 * _BLOCK
+_BLOCK = 80_000
+_SLOW = 6_000_000
 #: How many standard deviations the nodes reach.
 _REACH = 6.0
 _FEWEST_TIMES = 3

@@ -49,7 +49,7 @@ class Basis:
         self._origins = find_origins(formula, frame)
         centred = self._centred(frame) if self._origins else raw
 
-        self._change = np.diag(1 / _reach(centred))
+        self._change: Any = np.diag(1 / _reach(centred))
         vectors, left = _orthogonalise(_times(centred, self._change), self._tolerances(frame))
         names, kept = np.array(self._spec.column_names), left > 0
         if (blurred := kept & (left < _BLURRED)).any():

@@ -291,7 +291,7 @@ class RandomEffects(Model):
         weights, offsets = [], []
         for term in self._yearly:
             sigma, count = self.quantity(term.sigma), len(self._coordinates(term.scores))
-            weights += [np.ravel(sigma.weights)] * count
+            weights += [np.asarray(sigma.weights).ravel()] * count
             offsets += [sigma.link(np.zeros((1, self.size))).item()] * count
         owners, unknown = np.array(weights), np.zeros((self.n_random,) * 2)
         terms = self._scores, owners, np.array(offsets), self._gradient_at, c_hat

@@ -250,21 +250,6 @@ class RecaptureFit(Estimates):
     def _saturated(self) -> tuple[float, float]:
         return saturate(self.model, self.likelihood.sample)
 
-    def _refitted(self, c_hat: float) -> "RecaptureFit":
-        """Overdispersion moves the peak of a model with random effects of time."""
-        model = self.model.dispersed(c_hat)
-        if model is self.model:
-            return self
-        fit = RecaptureFit.__new__(type(self))
-        RecaptureFit._search(fit, model)
-        fit.rank = self.rank
-        return carried(fit, self)
-
-    def _search(self, model: Model) -> None:
-        self.model, self.likelihood = model, Likelihood(model)
-        self._peaks = Peaks(self.likelihood)
-        self.peak = self._peaks.top
-
     def _betas(self) -> pd.DataFrame:
         """Each coefficient's weights on the coordinates."""
         model, names = self.model, []

@@ -155,3 +155,18 @@ def test_only_free_and_distinct_coefficients_count():
     nested = large().with_covariates(herd=herd.astype(str), name=np.char.add("n", herd.astype(str)))
     assert fit_cjs(nested, "~ herd:name").n_params == 34
     assert fit_cjs(large(), "~ f3000", fixed={"phi": 0.9}).n_params == 1
+
+
+def test_group_means_all_the_grouping_factors_so_a_written_file_fits_as_it_always_did(tmp_path):
+    study = demog.simulate_popan(400, 0.8, 0.6, [0.4, 0.2, 0.2, 0.2], seed=1)
+    size = len(study.counts)
+    levels = {"sex": np.resize(["F", "M"], size), "site": np.resize(["a", "a", "b"], size)}
+    study.with_covariates(**levels).grouped("sex", "site").write_inp(tmp_path / "study.inp")
+    back = demog.read_histories(tmp_path / "study.inp")
+    for fit in (demog.fit_cjs, demog.fit_popan):
+        joined, crossed = fit(back, "~ group"), fit(back, "~ sex * site")
+        assert joined.loglik == pytest.approx(crossed.loglik)
+        assert joined.select("phi[group=M b]")["estimate"].item() == pytest.approx(
+            crossed.select("phi[sex=M, site=b]")["estimate"].item(), abs=1e-5
+        )
+    assert back.select(group="M b").n_animals == back.select(sex="M", site="b").n_animals

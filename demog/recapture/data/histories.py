@@ -83,7 +83,7 @@ class Histories(HistoryRows, Result):
 
     def select(self, **levels: Any) -> "Histories":
         """Only some of the animals, as in ``select(group="adult")`` or ``sex=["F", "M"]``."""
-        return self.changed(counts=self.signed_counts * matching(self.covariate_table, levels))
+        return self.changed(counts=self.signed_counts * matching(self.variables, levels))
 
     def pool_secondaries(self) -> "Histories":
         """One occasion for each primary period, so that the open models can be fitted."""

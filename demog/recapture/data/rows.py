@@ -1,6 +1,7 @@
 """The arrays behind capture histories, checked. `Histories` adds what can be done with them."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,14 @@ import pandas as pd
 from demog.core.arrays import Bools, Floats, Ints
 from demog.errors import DataError
 from demog.recapture.data import carcasses, marks
-from demog.recapture.data.covariates import as_table, in_row_order, strata, typed, unknown_notes
+from demog.recapture.data.covariates import (
+    as_table,
+    in_row_order,
+    named_strata,
+    strata,
+    typed,
+    unknown_notes,
+)
 from demog.recapture.data.occasions import make_schedule, secondary_sizes
 from demog.recapture.data.states import as_symbols, parse_states, spelled
 
@@ -132,6 +140,18 @@ class HistoryRows:
         """The groups and covariates of each row."""
         return self.covariate_table.copy()
 
+    @cached_property
+    def variables(self) -> pd.DataFrame:
+        """The covariates, and as in RMark ``group``, which is all the grouping factors together.
+
+        :meta private:
+        """
+        if not self.groups or "group" in self.covariate_table:
+            return self.covariate_table
+        codes, names = named_strata(self.covariate_table, self.groups)
+        levels = pd.Categorical(np.array(names)[codes], list(dict.fromkeys(names)))
+        return self.covariate_table.assign(group=levels)
+
     @property
     def n_animals(self) -> int:
         """The number of different animals seen."""
@@ -177,7 +197,7 @@ class HistoryRows:
 
         :meta private:
         """
-        return strata(self.covariate_table, names)
+        return strata(self.variables, names)
 
     def symbols(self, names: Sequence[str] | None = None) -> Any:
         """The histories as a table of text, in LDLD form if need be, with other names of states.

@@ -32,9 +32,9 @@ class CovariatePatterns:
 
     def __init__(self, histories: Histories, variables: Collection[str]) -> None:
         self.variables = variables
-        names = [name for name in histories.covariate_table.columns if name in variables]
+        names = [name for name in histories.variables.columns if name in variables]
         for name in names:
-            check_complete(histories.covariate_table, name, histories.place)
+            check_complete(histories.variables, name, histories.place)
         #: The period in which each row was first seen.
         self.first = histories.schedule.period[mk.first_seen(histories.seen)]
         self.by_cohort = any(name in variables for name in SINCE_MARKING)
@@ -109,7 +109,7 @@ class Pim:
         """Every variable, in the order by which estimates are sorted."""
         marked = SINCE_MARKING if self.lag is not None else ()
         hidden = [*self.states, *["mixture"] * (self.classes > 1)]
-        covariates = self.histories.covariate_table
+        covariates = self.histories.variables
         aged = TRUE_AGES if marked and BIRTH_YEAR in covariates else ()
         names = [*covariates, *marked[:2], *self.slots, *marked[2:], *aged, *hidden]
         return [name for name in names if name not in (self.refused or ())]
@@ -131,7 +131,7 @@ class Pim:
 
     def is_measured(self, name: str) -> bool:
         """Whether this is a numeric covariate of the animals."""
-        covariates = self.histories.covariate_table
+        covariates = self.histories.variables
         return name in covariates and not is_factor(covariates[name])
 
     def is_covariate(self, name: str) -> bool:
@@ -142,7 +142,7 @@ class Pim:
     def moments(self, name: str) -> tuple[float, float]:
         """The mean and standard deviation of a number, among the animals or else the slots."""
         if self.is_measured(name):
-            values, weights = self.histories.covariate_table[name].to_numpy(), self.histories.counts
+            values, weights = self.histories.variables[name].to_numpy(), self.histories.counts
         elif name == "TrueAge":
             columns, weights = self.population([name])
             values = columns[name]
@@ -158,7 +158,7 @@ class Pim:
 
         For covariates of the animals, each animal counts once; otherwise each distinct value does.
         """
-        covariates = self.histories.covariate_table
+        covariates = self.histories.variables
         if all(name in covariates for name in variables):
             return {name: covariates[name].values for name in variables}, self.histories.counts
         columns, size, _ = self.cells(variables)
@@ -189,8 +189,8 @@ class Pim:
     def _coded(self, name: str, units: CovariatePatterns) -> tuple[Ints, Any]:
         """A variable's code at each place, and the value of each code."""
         schedule = self.histories.schedule
-        if name in self.histories.covariate_table:
-            values: Any = self.histories.covariate_table[name].values
+        if name in self.histories.variables:
+            values: Any = self.histories.variables[name].values
             return pd.factorize(values[units.rows], sort=True)
         if name in self.slots:
             codes, levels = pd.factorize(self.slots[name], sort=True)

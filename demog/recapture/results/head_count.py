@@ -110,7 +110,7 @@ class _HeadCount:
 
     def __init__(self, model: Any, by: str | None, unmarked: _Unmarked | None) -> None:
         data, grid = model.histories, model.parameters["p"].grid
-        if by is not None and (by not in list(data.covariate_table) or grid.is_measured(by)):
+        if by is not None and (by not in list(data.variables) or grid.is_measured(by)):
             raise DataError(f"by is {by!r}. Name a covariate of the animals that is not a number.")
         self._model, self._tally, self._unmarked = model, model.tally(model.sample), unmarked
         groups, later = data.strata([by] if by else []), grid.period[:, None]
@@ -121,9 +121,7 @@ class _HeadCount:
         if not self._shown.any():
             raise DataError("On no occasion were all the animals looked for. Count them by group.")
         group, time = np.nonzero(self._shown.T)
-        self.labels = (
-            {by: data.covariate_table[by].values[one_of_each(groups)[group]]} if by else {}
-        )
+        self.labels = {by: data.variables[by].values[one_of_each(groups)[group]]} if by else {}
         self.labels["time"] = grid.slots["time"][time]
         self.known = self._total((later >= model.units.first) & (later <= last_seen(data.seen)))
         self.confounded = self._total(unmarked.is_unknown) > 0 if unmarked else False

@@ -205,5 +205,6 @@ def _states_or_sightings(problem: str, codes: Mapping[str, Any], symbols: list[s
     known = {key: None if pd.isna(value) else value for key, value in codes.items()}
     readings: list[dict[str, Any]] = [{"codes": known | dict.fromkeys(symbols, 1)}]
     if symbols:
-        readings.append({"codes": known, "states": True} if known else {"states": True})
+        # States come first, since that loses nothing: a model without them ignores them.
+        readings.insert(0, {"codes": known, "states": True} if known else {"states": True})
     return ask(problem, [(reading, "") for reading in readings])

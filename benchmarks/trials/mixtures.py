@@ -116,7 +116,8 @@ STUDIES: Studies = {
     "Joint, smooth bycatch, bootstrap": (partial(_SMOOTH, resampled=True), 17),
     "Mixture, smooth bycatch, profile": (partial(_SMOOTH, joint=False), 40),
     "Siler, profile": (plain, 100),
-} | {
+}
+STUDIES |= {
     f"Joint, {years} years, {shape}": (partial(lives, years=years, bumps=bumps), 100)
     for years in (20, 40, 70)
     for shape, bumps in (("smooth", 0.0), ("bumpy", 0.5))

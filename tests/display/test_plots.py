@@ -198,7 +198,8 @@ def test_filled_ages_are_told_apart_from_sampled_ones(filled, ax):
 def test_a_small_sample_shows_its_curve_and_any_band(ax, method):
     fit = demog.fit_small_sample([5, 2, 1, 3], demog.datasets.model_curves(9), method, seed=1)
     x, y = fit.plot(ax).lines[0].get_data()
-    assert_allclose(y, fit.curve.survivorship(x))
+    curves = fit.curve if fit.curves is None else fit.curves
+    assert_allclose(y, np.atleast_2d(curves.survivorship(x)).mean(axis=0))
     assert (x[-1], ax.get_ylabel()) == (4, "Survivorship l(x)")
     if method == "prior":
         assert_band(ax, 0, fit.band("survivorship", x))

@@ -81,6 +81,13 @@ def test_without_bycatch_on_the_beach_it_is_the_plain_fit(franciscana, either_sh
     assert_allclose(held.stages(stages), plain.stages(stages), atol=1e-4)
 
 
+def test_finding_no_bycatch_comes_with_a_warning_about_the_intervals():
+    counts = 200 * lives_of(20).curve.age_distribution()
+    counts[3] /= 2  # a dip where the nets have their peak
+    fit = demog.fit_siler(counts, 0, [1, 2, 5, 40, 5, 2], joint=True)
+    assert "interval too low" in fit.flags["no bycatch found"]
+
+
 def test_with_a_huge_bycatch_sample_it_is_the_papers_fit(franciscana, mixture):
     stranded, caught = franciscana["stranded"], 100_000 * franciscana["bycaught"]
     fit = demog.fit_siler(stranded, 0.02, caught, max_age=21, joint=True)

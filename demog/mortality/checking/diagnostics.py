@@ -147,6 +147,11 @@ def _mixture(peak: Peak, status: dict[str, str]) -> dict[str, str]:
             "alpha = 1, so this is the plain fit. The two causes may just have similar ages; if "
             "there is bycatch among these animals, natural survival is higher than shown."
         )
+        if peak.sample.joint:
+            found["no bycatch found"] += (
+                " In simulations that did have bycatch, a fit like this one put a stage's whole "
+                "interval too low about 1 time in 5."
+            )
     return found
 
 

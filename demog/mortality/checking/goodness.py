@@ -64,7 +64,7 @@ def class_terms(table: pd.DataFrame) -> Floats:
     In the nets it measures how far the strandings pull Q from its fit to the bycatch alone. That
     adds no degrees of freedom, since Q has a parameter for each way in which it can be pulled.
     """
-    found, expected = (["observed", "smoothed in nets"], ["expected", "expected in nets"])
+    found, expected = ["observed", "smoothed in nets"], ["expected", "expected in nets"]
     terms = pearson_terms(table.filter(found).to_numpy(), table.filter(expected).to_numpy())
     return np.asarray(terms.sum(axis=1))
 

@@ -15,7 +15,7 @@ from demog.core.arrays import Bools, Floats, Ints
 from demog.mortality.age_distribution import TINY
 from demog.mortality.engine.newton import maximise
 
-#: The bound on each coefficient. A share below it is as good as 0, and has no slope to climb back.
+#: The bound on each coefficient. A share far below it would have no slope to climb back by.
 LIMIT = 12.0
 # Four allow a rise, a peak and a tail. With fewer, the split would lean on a shape only assumed.
 _KNOTS = (4, 6, 8, 11)
@@ -88,7 +88,7 @@ def choose_spline(ages: Floats, support: Bools, bycatch: Floats, is_open: bool) 
         exact[-1] = 0
     if np.count_nonzero(exact) < _FEWEST_AGES:
         return None
-    n_shares = np.count_nonzero(support) - 1
+    n_shares = int(support.sum()) - 1
     best, highest = None, own_loglik(bycatch, None) - n_shares
     for n_knots in _KNOTS:
         basis = _basis(np.sqrt(ages), exact, n_knots)

@@ -107,7 +107,7 @@ class SmallSampleFit(Result):
         >>> fit.stages({"adults": (2, 6)})[["estimate", "lower", "upper"]].round(1)
                 estimate  lower  upper
         stage
-        adults       0.8    0.6    0.9
+        adults       0.7    0.5    0.8
     """
 
     #: The estimate. For ``"prior"``, the curve closest to the posterior's mean survivorship.

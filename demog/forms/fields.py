@@ -44,6 +44,10 @@ class Field:
         """A value in this field's words."""
         return f"{self.label}: {self._in_words(value)}"
 
+    def offers(self, value: Any) -> bool:
+        """Whether the user could give this value here."""
+        return True
+
     def _in_words(self, value: Any) -> str:
         return _text(value)
 
@@ -78,6 +82,10 @@ class Choice(Field):
         self._values = list(options.values())
         control = ipywidgets.Dropdown(description=label, options=_numbered(options))
         super().__init__(name, [control], hint, rare)
+
+    def offers(self, value: Any) -> bool:
+        """Any of the options, or of the file's columns."""
+        return self._column is not None or value in self.options.values()
 
     def _read(self) -> Any:
         return self._values[self.controls[0].value]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from html import escape, unescape
 
-from demog.errors import DataError
+from demog.errors import AmbiguousDataError, DataError
 from demog.forms.fields import Field
 from demog.forms.page import PLAIN
 
@@ -19,8 +19,11 @@ _FILTER = re.compile(r"\b(of|Give) where\b=?")
 _QUOTED = re.compile(r"""“[^”]*”|(?<!\w)'[^']*'|"[^"]*"|(?<=\w)\[[^]]*\]""")
 _CODE = re.compile(r"\b[a-z]\w*=|\w\(\)|\b[a-z]\w*_[a-z]+\b|\b(fit|io|numpy|demog)\.\w")
 _BETWEEN_CLAUSES = re.compile(r"(?<=[.;]) (?=[A-Za-z])")
-#: How the library's checks begin: "seed is", "life's survival is", "An age in omit is".
-_SUBJECT = re.compile(r"(?:(?:An?|Each) \w+ in )?(\w+)('s| \([^)]*\)|=\[[^]]*\])? ")
+#: How the library's checks begin: "seed is", "life's survival is", "An age in omit is". A file's
+#: name, such as "count data.csv", is no such beginning.
+_SUBJECT = re.compile(
+    r"(?:(?:An?|Each) \w+ in )?(\w+)('s| \([^)]*\)|=\[[^]]*\])? (?![\w ()-]*\.[A-Za-z])"
+)
 
 
 def explained(error: Exception) -> str:
@@ -49,10 +52,20 @@ def arguments_in(message: str) -> list[str]:
     return [match[1] for match in _ARGUMENT.finditer(_FILTER.sub("where=", message))]
 
 
-def without_advice(question: str) -> str:
-    """Less the sentences on arguments, for when buttons offer each of them."""
-    sentences = re.split(r"(?<=\.) (?=[A-Z])", re.sub(r", as in \w+=.*", ".", question))
-    return " ".join([sentences[0], *(s for s in sentences[1:] if not _ARGUMENT.search(s))])
+def without_advice(question: AmbiguousDataError) -> str:
+    """Less the sentences that only name arguments for which there are buttons."""
+    offered = set()
+    for arguments, _ in question.readings:
+        for name, value in arguments.items():
+            offered |= {f"{name}=", f"{name}=[...]", f"{name}={value!r}"}
+
+    def is_advice(sentence: str) -> bool:
+        named = {match[0] for match in _ARGUMENT.finditer(sentence)}
+        return bool(named) and named <= offered
+
+    problem = re.sub(r", as in \w+=.*", ".", question.problem)
+    first, *sentences = re.split(r"(?<=\.) (?=[A-Z])", problem)
+    return " ".join([first, *(sentence for sentence in sentences if not is_advice(sentence))])
 
 
 def in_words(message: str, fields: Sequence[Field]) -> str:
@@ -63,11 +76,12 @@ def in_words(message: str, fields: Sequence[Field]) -> str:
         if not (field := named.get(match[1])):
             return match[0]
         try:
-            if "..." not in match[2]:
-                return f"“{field.describe(ast.literal_eval(match[2]))}”"
-        except (ValueError, SyntaxError, TypeError):  # it has no value that a box could show
-            pass
-        return f"“{field.label}”"
+            value = ast.literal_eval(match[2] or "...")
+        except (ValueError, SyntaxError):
+            value = ...
+        if "..." in match[0] or value is ...:
+            return f"“{field.label}”"
+        return f"“{field.describe(value)}”" if field.offers(value) else match[0]
 
     return _ARGUMENT.sub(label, _FILTER.sub(r"\1 the filter", message))
 

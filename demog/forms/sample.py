@@ -168,7 +168,7 @@ class Sample:
         if isinstance(error, AmbiguousDataError):
             self._question.children = [
                 html(paragraph("Please say how to read this file.", "ask")),
-                html(message(without_advice(error.problem), self.fields)),
+                html(message(without_advice(error), self.fields)),
                 *(self._option(*reading) for reading in error.readings),
             ]
             reveal(self._question, True)

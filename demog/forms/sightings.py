@@ -195,5 +195,5 @@ def _settings() -> list[Field]:
         Choice("phi", "Models of survival", phis, of_survival),
         Choice("p", "Models of capture", ps, of_capture),
         Typed("share", "Share that is recognisable", number, "0.8 is 80%.", start="1"),
-        Typed("share_se", "Its standard error", number, start="0", optional=True),
+        Typed("share_se", "Its standard error", number, "Of that share.", start="0", optional=True),
     ]

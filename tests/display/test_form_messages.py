@@ -11,7 +11,7 @@ from demog.core.progress import progress_bar
 from demog.forms import Form
 from demog.forms.ages import AgesForm
 from demog.forms.fields import Choice, Codes, Typed, Where, number, numbers, whole_numbers
-from demog.forms.messages import at_fault, message
+from demog.forms.messages import at_fault, message, without_advice
 from demog.forms.sightings import SightingsForm
 from tests.display.user import User, markup, plain, run
 
@@ -35,6 +35,7 @@ def report(*notes):
         ("No row meets all of where.", "No row meets all of the filter."),
         ("It strays. Look at fit.plot(). Check it.", "It strays. Check it."),
         ("It is at 1. No error is known; profile() has one.", "It is at 1. No error is known."),
+        ("It is odd. Try fixed={'b3': 1}.", "It is odd."),
         ("It is rough. Give joint=True.", "It is rough."),
         ("See these. On a bound: p[omit=1, time=2].", "See these. On a bound: p[omit=1, time=2]."),
         ("One is odd. It is 'sea_state' <b>.", "One is odd. It is 'sea_state' <b>."),
@@ -59,12 +60,19 @@ def test_the_notes_of_results_are_reworded_and_nothing_is_lost():
         ("An age in omit is -1.", "Left out"),
         ("Line 2 is odd. List it in unknown=[...].", "Codes"),
         ("Line 2 is odd. Use read_animals with unknown=.", "Curve"),
+        ("unknown whales.csv is empty.", "Curve"),
         ("Line 2 is blank. Write unknown where it is.", "Curve"),
     ],
 )
 def test_a_word_that_only_looks_like_an_argument_does_not_draw_the_blame(said, label):
     just_changed, *_ = every = fields()
     assert at_fault(said, every, just_changed).label == label
+
+
+def test_a_question_keeps_what_its_buttons_do_not_say():
+    problem = "Two could be ages. Name one with age=. With age='a', there is another problem."
+    question = demog.AmbiguousDataError(problem, [({"age": "b"}, "3 animals")])
+    assert without_advice(question) == "Two could be ages. With age='a', there is another problem."
 
 
 def test_animals_of_unknown_sex_are_a_group():

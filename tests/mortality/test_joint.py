@@ -17,6 +17,17 @@ from demog.mortality.models.bootstrap import resample
 from tests.mortality import direct
 
 OPTIONS = [{"r": 0.02}, {"r": 0.02, "open_from": 8, "omit": [2]}, {"max_age": 15, "omit": [0]}]
+#: The age of each animal in two simulated samples of a long-lived species.
+STRANDED = (
+    "0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 1 1 1 1 1 1 1 1 1 1 2 2 2 2 2 2 2 3 3 4 4 4 4 4 4 5 5 5 5 5 "
+    "6 6 6 7 7 7 8 8 8 8 9 9 9 9 10 11 11 11 12 12 13 13 13 13 13 14 14 14 15 16 17 18 18 18 18 "
+    "20 21 21 22 22 24 25 26 27 27 27 29 29 31 31 31 32 33 35 36 36 38 38 41 41 41 43 43 45 46 "
+    "48 48 50 52 52 56 56 56 59 63 "
+)
+CAUGHT = (
+    "0 0 0 0 1 2 2 2 3 3 3 3 3 4 4 4 4 4 5 5 5 5 5 5 6 6 6 6 6 6 7 7 8 8 8 9 10 12 12 12 13 14 "
+    "15 16 16 16 16 19 21 24 "
+)
 
 
 def fit_joint(franciscana, r=0.02, **options):
@@ -137,21 +148,17 @@ def test_huge_samples_give_back_the_truth(years, bumps):
         assert row.upper - row.lower < 0.03
 
 
-@pytest.mark.slow
-def test_an_interval_holds_every_curve_that_the_data_cannot_reject(either_shape):
-    truth, rng = lives_of(70), np.random.default_rng(1)
-    held, accepted = {"a2": 0.012, "a3": 0.001, "b1": 0.8, "b3": 0.1}, 0
-    for _ in range(5):
-        stranded, caught = truth.draw(1, rng)
-        fit, other = (
-            demog.fit_siler(stranded, truth.r, caught, joint=True, fixed=fixed)
-            for fixed in (None, held)
-        )
-        if other.loglik > fit.loglik - 1.92:
-            accepted += 1
-            _, lower, upper = fit.stages({"adults": (10, 40)}).iloc[0]
-            assert lower <= other.stage_survival(10, 40) <= upper
-    assert accepted
+def test_an_interval_holds_a_far_curve_that_the_data_cannot_reject(monkeypatch):
+    """With free shares, the best fit to these ages puts every adult down to the nets."""
+    monkeypatch.setattr(age_classes, "choose_spline", lambda *arguments: None)
+    stranded, caught = (np.bincount(np.array(ages.split(), int)) for ages in (STRANDED, CAUGHT))
+    held = {"a2": 0.012, "a3": 0.001, "b1": 0.8, "b3": 0.1}
+    fit, other = (
+        demog.fit_siler(stranded, 0.01, caught, joint=True, fixed=fixed) for fixed in (None, held)
+    )
+    assert other.loglik > fit.loglik - 1.92
+    estimate, _, upper = fit.stages({"adults": (10, 40)}).iloc[0]
+    assert estimate < 0.01 and upper >= other.stage_survival(10, 40) > 0.97
 
 
 def test_trailing_zeros_change_nothing(franciscana, joint):

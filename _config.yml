@@ -9,7 +9,7 @@ exclude_patterns: [_build, ".*", "**.ipynb_checkpoints"]
 execute:
   execute_notebooks: force
   exclude_patterns: ["*.ipynb"]  # a chapter stored with its outputs is shown as it is
-  timeout: 240
+  timeout: 1200  # for each cell: only to end one that hangs, however busy the machine
   run_in_temp: true  # some chapters save files
   stderr_output: error
 

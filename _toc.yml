@@ -77,5 +77,6 @@ parts:
       - file: book/reference/calibration
       - file: book/reference/speed
       - file: book/reference/building
+      - file: book/reference/upgrading
       - file: book/reference/architecture
       - file: book/reference/bibliography

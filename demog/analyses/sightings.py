@@ -131,7 +131,7 @@ def _what_was_tried(models: SurvivalModels) -> str:
     verdicts = models.summary().table["verdict"]
     leads = {
         "yes": "The data show that",
-        "perhaps": "They suggest that",
+        "perhaps": "The data suggest that",
         "not shown": "Tried, and not shown:",
         "not tried": "Not tried:",
     }
@@ -162,7 +162,7 @@ def _mean_and_years(
     note = "Rates without a time are geometric means over the study"
     if lost := dict.fromkeys(by_year.loc[by_year["flag"].isin(UNUSABLE), "time"]):
         note += f", less the intervals that cannot be estimated (from {', '.join(map(str, lost))})"
-    note += ". In the first interval every animal is new, so first=0 starts with the second."
+    note += ". In the first interval all animals are new, so 'first 0' starts with the second."
     if not has_changed:
         return table, [note]
     residents = by_year[by_year["first"] == 0][VALUE_COLUMNS]

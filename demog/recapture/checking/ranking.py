@@ -14,12 +14,14 @@ from demog.errors import DataError
 from demog.recapture.checking.comparable import check_comparable
 from demog.recapture.formulas.links import LOGIT
 from demog.recapture.formulas.pim import TRENDS
-from demog.recapture.results.estimates import Estimates
+from demog.recapture.results.estimates import Estimates, first_few
 from demog.recapture.results.fit import RecaptureFit
 from demog.recapture.results.uncertainty import MINOR_WEIGHT, RIVAL, QuantityEstimates, average
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_NAMED = 6
 
 
 def compare(fits: Iterable[Any] | Mapping[str, Any], c_hat: float = 1.0) -> "ModelSelection":
@@ -153,7 +155,7 @@ class ModelSelection(Result):
     def _flag_notes(self) -> Iterator[str]:
         for flag in ("not converged", "confounded", "undetermined", "boundary", RIVAL):
             if names := [n for n in self if any(flag in part.flag for part in self[n].main_parts)]:
-                yield f"With estimates flagged {flag!r}: {'; '.join(names)}."
+                yield f"With estimates flagged {flag!r}: {first_few(names, _MOST_NAMED)}."
 
     def _rival_notes(self) -> Iterator[str]:
         for name in self.table.index[self.table["weight"] > MINOR_WEIGHT]:

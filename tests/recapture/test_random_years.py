@@ -127,3 +127,16 @@ def test_a_model_past_the_memory_is_refused_with_advice_that_works(monkeypatch):
         with pytest.raises(demog.DataError, match="round each numeric covariate"):
             demog.fit_cjs(study.with_covariates(x=x), phi)
     assert demog.fit_cjs(study.with_covariates(x=x.round(1)), "~ x").converged
+
+
+@pytest.mark.slow
+def test_years_beside_a_sigma_of_0_a_mixture_and_a_study_without_deaths():
+    study = demog.simulate_cjs([40] * 6, 0.8, 0.6, sigma={"phi_time": 0.7}, seed=1)
+    none = demog.fit_cjs(study.m_array(), "~ (1 | time)", fixed={"sigma_phi_time": 0})
+    assert none.loglik == pytest.approx(demog.fit_cjs(study).loglik)
+    mixed = demog.fit_cjs(study, "~ (1 | time)", mixture=True)
+    assert mixed.converged and mixed.loglik > demog.fit_cjs(study, "~ (1 | time)").loglik - 1e-3
+    immortal = demog.simulate_cjs([20] * 6, 1, 1, seed=1)
+    assert (
+        demog.fit_cjs(immortal, "~ (1 | time)").select("typical_phi")["flag"].item() == "boundary"
+    )

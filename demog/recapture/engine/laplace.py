@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from demog.core.arrays import Floats, Ints
+from demog.core.arrays import Bools, Floats, Ints
 from demog.recapture.engine.likelihood import slopes
 
 _STEP = 1e-2
+#: How much any other coordinate stretches the spring, beside σ² and ln H.
+_OTHERS = 0.01
 #: The ln σ that stands for 0, and one from which a search can feel a pull upward.
 ZERO, OFF_ZERO = -14.0, -3.0
 
@@ -30,6 +32,7 @@ class Laplace:
             slopes against the effects in place of those against the z.
         c_hat: It weakens what the data say, and not the effects' distribution. So the term is
             multiplied by it, and the sum is to be divided by it as any log-likelihood is.
+        level: The coordinates along which H is taken not to change.
         centre: Where `information`, which is H, was measured.
         tilt: The slopes of ln H there. H shrinks as a rate nears 1, and to ignore that would pull
             every rate toward a half.
@@ -41,6 +44,7 @@ class Laplace:
     offset: Floats
     gradient: Callable[[Any, Floats, Floats], Floats]
     c_hat: float
+    level: Bools
     centre: Floats
     information: Floats
     tilt: Floats
@@ -61,6 +65,7 @@ class Laplace:
         by_sigma = (axes**2 * (sizes * rises)[:, None]).sum(axis=2)
         by_sigma += 2 * self.stiffness * (sds**2 - self.sds(self.centre) ** 2) * sds**2
         gradient = -np.outer(by_growth * (1 - growth**2), self.tilt) - by_sigma @ self.owners
+        gradient -= self.stiffness * _OTHERS * self._shift(points)
         gradient[:, self.scores] -= scores
         return self.c_hat * value, self.c_hat * gradient
 
@@ -71,7 +76,8 @@ class Laplace:
     def stretch(self, points: Floats) -> Floats:
         """Half the squared distance from the centre, to which the error is about proportional."""
         change = self.sds(points) ** 2 - self.sds(self.centre) ** 2
-        return np.asarray(((change**2).sum(axis=-1) + self._growth(points) ** 2) / 2)
+        others = _OTHERS * (self._shift(points) ** 2).sum(axis=-1)
+        return np.asarray(((change**2).sum(axis=-1) + self._growth(points) ** 2 + others) / 2)
 
     def measured(self, tally: Any, point: Floats, batch: int) -> "Laplace":
         """The same term, made exact in its value and slopes at a peak of the effects."""
@@ -92,10 +98,16 @@ class Laplace:
         # The effects' peak moves with the other coordinates, and H with it.
         carried = axes / (1 + sizes).clip(0.1) @ (bends[self.scores] @ axes)
         tilt = bends + change @ carried
-        tilt[self.scores] = tilt[self.owners.any(axis=0)] = 0
+        tilt[self.scores] = tilt[self.owners.any(axis=0) | self.level] = 0
         tilt += 2 * carried * effects / sds**2 @ self.owners
         tilt /= abs(sizes) @ rises + 1e-12
         return replace(self, centre=point, information=information, tilt=tilt, stiffness=0.0)
+
+    def _shift(self, points: Floats) -> Floats:
+        """From the centre, in all but the scores and each ln σ."""
+        shift = points - self.centre
+        shift[..., self.scores] = shift[..., self.owners.any(axis=0)] = 0
+        return shift
 
     def _growth(self, points: Floats) -> Floats:
         """The change in ln H. It is bounded, so as not to lure a search away."""

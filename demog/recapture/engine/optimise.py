@@ -76,9 +76,11 @@ def _renewing(likelihood: Likelihood, start: Floats, directions: Floats, toleran
         there = likelihood.near(end)
         reached = there.at(end)[0]
         shortfall = (here.at(end)[0] - reached) / laplace.c_hat
-        stiffness = max(shortfall, 0) / (here.laplace.stretch(end) + 1e-12)
+        needed = max(shortfall, 0) / (here.laplace.stretch(end) + 1e-12)
         if reached > height:
-            point, here = end, there
+            point, here, stiffness = end, there, needed
+        else:
+            stiffness = max(needed, 4 * stiffness)
     return peak._replace(converged=False)
 
 

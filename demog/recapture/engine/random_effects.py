@@ -148,6 +148,7 @@ class RandomEffects(Model):
         """Draws of σ range above its estimate, and the further the fewer the animals."""
         model, room = copy(self), 1 + 10 / np.sqrt(self.histories.n_animals)
         model.set_rule(np.minimum(room * self._sigmas_allowed, _LARGEST_SIGMA))
+        model.cautions = self._plain_cautions  # a posterior allows for a vague σ
         if laplace := self.laplace:
             sds = laplace.sds(laplace.centre)
             sizes, axes = np.linalg.eigh(np.outer(sds, sds) * laplace.information)
@@ -294,7 +295,11 @@ class RandomEffects(Model):
             weights += [np.asarray(sigma.weights).ravel()] * count
             offsets += [sigma.link(np.zeros((1, self.size))).item()] * count
         owners, unknown = np.array(weights), np.zeros((self.n_random,) * 2)
-        terms = self._scores, owners, np.array(offsets), self._gradient_at, c_hat
+        # A mixture's ridges curve, and a straight tilt would lure the search along them.
+        level = np.full(self.size, self.multimodal)
+        for term in self._yearly:
+            level[self._coordinates(term.parameter)] = False
+        terms = self._scores, owners, np.array(offsets), self._gradient_at, c_hat, level
         self.laplace = Laplace(*terms, centre=point, information=unknown, tilt=0 * point)
         likelihood, others = Likelihood(self), np.eye(self.size)[~owners.any(axis=0)]
         point = climb(likelihood.holding(self.laplace), self._off_zero(point), others, 0.1).point

@@ -60,7 +60,8 @@ class Basis:
             )
         # A delicate column is replaced by what is left of it, so that a fit never cancels it again.
         sharper = np.where(kept & (left < _DELICATE), vectors, np.eye(len(left)))
-        self._change, vectors = self._change @ sharper, np.linalg.solve(sharper, vectors)
+        self._change = self._change @ sharper
+        vectors = np.linalg.solve(sharper, vectors).astype(float)
         self.matrix = _times(centred, self._change)
         self.steps = vectors[:, kept] / [abs(self.matrix @ v).max() for v in vectors.T[kept]]
         self._null = vectors[:, ~kept]

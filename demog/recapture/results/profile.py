@@ -1,7 +1,7 @@
 """Profile-likelihood intervals."""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ from demog.recapture.formulas.links import EDGE
 _FAR = 16.0
 _BEYOND = 1e-3
 _STIFFNESS = 1e3
+#: A value this near to one that is solved starts from there, and need not walk the ridge again.
+_SAME_RIDGE = 0.03
 
 
 def profile_interval(
@@ -130,7 +132,17 @@ def _end(measure: _Measure, points: list[Floats], lowest: float) -> float:
 
     def follow(point: Floats) -> float:
         """The end, along the ridge that leads away from one point."""
-        best = cache(partial(_best, measure, point))
+        solved: dict[float, Floats] = {}
+
+        def best(link: float) -> Floats:
+            if link not in solved:
+                nearest = min(solved, key=lambda other: abs(other - link), default=np.inf)
+                if abs(nearest - link) < _SAME_RIDGE:
+                    surface, (start,) = measure.held(solved[nearest][None], link)
+                    solved[link] = climb(surface, start, directions, 1e-7).point
+                else:
+                    solved[link] = _best(measure, point, link)
+            return solved[link]
 
         def excess(link: float) -> float:
             return lowest - likelihood.at(best(link))[0]

@@ -6,7 +6,7 @@ import pytest
 import demog
 from benchmarks import calibration, ranks
 from benchmarks.calibration import STUDIES
-from demog.mortality.checking.diagnostics import MIXTURE_CAUTION
+from demog.mortality.checking.diagnostics import JOINT_CAUTION, MIXTURE_CAUTION
 from demog.recapture.engine.random_effects import VAGUE_CAUTION
 from demog.recapture.models.robust import MARKOVIAN_CAUTION
 
@@ -59,15 +59,17 @@ def test_poor_coverage_is_where_the_cautions_say_and_as_bad():
     poor = STORED[STORED["coverage"] < 0.9]
     poor = poor[poor["study"] != "Variance, survival 0.95"]  # see NEAR_ONE_CAUTION
     poor = poor[~poor["quantity"].str.endswith("effect ignored")]  # the wrong model, on purpose
-    yearly = poor["study"] == "Survival, effect of year"
-    assert "1 time in 7" in VAGUE_CAUTION and round(1 / (1 - poor["coverage"][yearly].min())) == 7
+    poor = poor[poor["study"] != "One call, decline"]  # no model is true; the page says so
+    yearly = poor["study"].str.startswith("Survival, effect of year")
+    usual, few = 1 / (1 - poor[yearly].groupby("study")["coverage"].min())
+    assert f"1 time in {usual:.0f}, or 1 in {few:.0f} where deaths are few" in VAGUE_CAUTION
     counts = poor["study"] == "Sighting, abundance"  # its notes say that the hardest are left out
     assert (poor["scale"][counts] == 10).all() and (poor["coverage"][counts] > 0.85).all()
     poor = poor[~yearly & ~counts]
     poor = poor[(poor["study"] != "Live–dead") | (poor["quantity"] != "phi (Wald)")]  # not shown
     mixture, robust = (poor["study"].str.startswith(word) for word in ("Mixture", "Robust"))
-    joint = (poor["study"] == "Joint, little bycatch") & (poor["quantity"] == "juveniles")
-    assert np.ceil(20 * (1 - poor.loc[joint, "coverage"].min()) - 1e-6) == 3
+    joint = poor["study"].str.match(r"Joint, \d+ years") & (poor["scale"] == 1)
+    assert f"{10 * (1 - poor.loc[joint, 'coverage'].min()):.0f} study in 10" in JOINT_CAUTION
     assert (mixture | joint | (robust & (poor["quantity"] == "phi (Wald)"))).all()
     assert round(10 * (1 - poor.loc[mixture, "coverage"].min())) == 3
     assert round(1 / (1 - poor.loc[robust, "coverage"].min())) == 4

@@ -29,7 +29,13 @@ def claims(c):
     yield f"few as {low('Robust, full'):.1%}"
     count = cell("Sighting, abundance", "abundance")
     yield f"count {-count.bias / count.truth:.1%} low"
-    yield f"only {cell('Survival, effect of year', 'phi, year 8').coverage:.1%} of"
+    for study in ("Survival, effect of year", "Survival, effect of year, few deaths"):
+        yield f"only {cell(study, 'phi, year 8').coverage:.1%} of"
+    one_call = c.results[c.results["study"].str.startswith("One call")]
+    counts = one_call[one_call["quantity"].str.contains("abundance")]
+    yield f"at least {counts['coverage'].min():.0%} of studies"
+    yield f"decline, at {low('One call, decline'):.0%}"
+    assert (one_call["coverage"] < 0.9).sum() == 1
     yield f"comes out {-cell('Bayesian', 'r').bias:.3f}"
 
     sparse = cell("Posterior, Mt", "N")

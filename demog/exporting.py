@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from demog.core.record import how_read
-from demog.core.stored import column_kinds, escaped, packed
+from demog.core.stored import PLACES, column_kinds, escaped, packed
 from demog.core.summary import Summary
 from demog.core.version import __version__
 from demog.errors import DataError
@@ -42,8 +42,8 @@ def export(
     sign, as in "20+". Nothing is overwritten: if the folder exists, its name gets a number.
 
     Data come back whole through their reader. Histories give their summary, and a second table
-    whose name ends in ``-histories``. That, an m-array and a table of animals end in an empty
-    column, whose header holds what the table cannot, such as the intervals.
+    whose name ends in ``-histories``. That, an m-array and a table from :func:`read_animals` end
+    in an empty column, whose header holds what the table cannot, such as the intervals.
 
     Args:
         folder: Where to save.
@@ -132,7 +132,10 @@ def _with_settings(rows: Rows, table: pd.DataFrame) -> Rows:
     """Data get a last column for what their table cannot hold. Other tables stay as they are."""
     settings = table.attrs.get("stored", {})
     # pandas hands attrs on to summaries of a table too, which have lost such a column.
-    keys = ("ch", "released") if settings else ("age_min",)
+    keys = ["ch", "released"] if settings else []
+    # In a table that is not from read_animals, a span of 0 to 5 may mean something else.
+    if "reading" in table.attrs or table.index.name in PLACES:
+        keys.append("age_min")
     key = next((key for key in keys if key in [*table.columns]), None)
     if key is None:
         return rows

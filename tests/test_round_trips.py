@@ -234,3 +234,49 @@ def test_tables_by_age_come_back(seed, tmp_path):
     rates[0, 2:] = rng.random(2) / 4
     matrix = pd.DataFrame(rates, classes, classes)
     check("matrix", matrix, demog.read_matrix)
+
+
+@pytest.mark.parametrize("name", ["ch", "freq"])
+@pytest.mark.parametrize("is_group", [False, True])
+def test_a_covariate_may_be_called_as_the_histories_or_counts_are(name, is_group, tmp_path):
+    covariates = {name: ["007", "b", "b"] if is_group else [1.5, 2.0, 7.0]}
+    groups = [name] if is_group else []
+    histories = demog.Histories(
+        ["110", "011", "101"], [4, 1, 9], covariates=covariates, groups=groups
+    )
+    for again in exported(tmp_path, histories, demog.read_histories, "-histories"):
+        assert_same_histories(again, histories)
+
+
+def test_a_history_may_look_like_a_power_of_ten(tmp_path):
+    histories = demog.Histories(["1E1", "0E1", "E11"], states=True)
+    for again in exported(tmp_path, histories, demog.read_histories, "-histories"):
+        assert_same_histories(again, histories)
+    with pytest.raises(demog.DataError, match="made the history a number"):
+        demog.read_histories(pd.DataFrame({"ch": ["1E+17", "0E110"]}), states=["1", "E"])
+
+
+@pytest.mark.parametrize(
+    ("columns", "age_max", "n_animals"),
+    [
+        ({"age_min": [0, 1, 5], "age_max": [0, 4, 9], "n": [25, 14, 12]}, [0, 4, 9], 51),
+        ({"age_min": [0, 5, 10], "age_max": [5, 10, 15], "count": [9, 5, 3]}, [4, 9, 14], 17),
+        ({"age_min": [0, 5, 10], "age_max": [0, np.nan, 15]}, [0, np.inf, 15], 3),
+    ],
+)
+def test_a_table_of_the_users_own_is_not_taken_for_ours(columns, age_max, n_animals, tmp_path):
+    table = pd.DataFrame(columns)
+    table.to_csv(tmp_path / "pandas.csv")
+    from_pandas = demog.read_animals(tmp_path / "pandas.csv")
+    for animals in from_pandas, *exported(tmp_path, table, demog.read_animals):
+        assert animals["age_max"].tolist() == age_max
+        assert animals["count"].sum() == n_animals
+
+
+def test_numbers_of_rows_do_not_make_sightings_into_counts(tmp_path):
+    texts = ["1101", "0110", "1000", "1111", "0011", "1001", "0100", "1110"]
+    table = pd.DataFrame({"ch": texts, "freq": [text.count("1") for text in texts]})
+    table.to_csv(tmp_path / "pandas.csv")
+    histories = demog.read_histories(tmp_path / "pandas.csv")
+    assert histories.n_animals == 8 and "give count='freq'" in " ".join(histories.notes)
+    assert demog.read_histories(tmp_path / "pandas.csv", count="freq").n_animals == 18

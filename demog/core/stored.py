@@ -18,6 +18,8 @@ from demog.core.cells import trim
 from demog.errors import DataError
 
 FORMAT = 3
+#: The names of the index of a table from `read_animals`.
+PLACES = ("row", "line", "column")
 _AWKWARD = re.compile(r"%(?=[0-9A-Fa-f]{2}|_)|^ | $|(?<= ) ")
 _MARK = re.compile(r"\(demog (\d+)\) (\{.*)")
 _TYPES: dict[str, Any] = dict.fromkeys(["intervals", "occasions", "groups", "states"], list)

@@ -74,10 +74,11 @@ def test_many_readings_of_each_animal_or_a_few_animals_read_twice():
 
 
 @pytest.mark.parametrize("mean_age", [2, 15])
-@pytest.mark.parametrize("block", ["year", "date", "site"])
+@pytest.mark.parametrize("block", ["year", "Jahr", "date", "site"])
 def test_numbers_that_start_again_are_different_animals(block, mean_age):
     years = np.repeat([2001, 2002, 2003], 15)
     labels = {"year": years, "date": [f"{y}-06-01" for y in years], "site": np.repeat([*"abc"], 15)}
+    labels["Jahr"] = years
     ages = np.random.default_rng(2).exponential(mean_age, 45).astype(int)
     table = pd.DataFrame({block: labels[block], "id": [*range(1, 16)] * 3, "age": ages})
     counts = read_ages(table)
@@ -142,6 +143,9 @@ def test_a_lone_initial_is_no_yes_or_no():
         ("fate", "D", "A"),
         ("outcome", "bycatch", "released alive"),
         ("event", "1", "0"),
+        ("evento", "1", "0"),
+        ("vital status", "1", "0"),
+        ("cause", "net", "alive"),
         ("died", "yes", "no"),
         ("is_alive", "FALSE", "TRUE"),
         ("dead", "1", ""),
@@ -155,6 +159,21 @@ def test_living_animals_get_a_question(header, dead, alive):
     assert read(read_ages, text, where={header: dead}).sum() == 3
     animals = read(read_animals, text, **answers(read_animals, text)[0])
     assert animals["age_max"].tolist() == [3, np.inf, 7, np.inf, 0]
+
+
+@pytest.mark.parametrize(
+    ("header", "one", "other", "dead"),
+    [
+        ("pregnancy status", "1", "0", "pregnancy status"),
+        ("mass stranding event", "yes", "no", "mass stranding event"),
+        ("cause of death", "net", "live stranding", {"cause of death": ["net"]}),
+    ],
+)
+def test_a_column_that_hardly_marks_the_living_gets_a_note(header, one, other, dead):
+    text = f"id,age,{header}|a,3,{one}|b,12,{other}|c,7,{one}"
+    counts = read(read_ages, text)
+    assert counts.sum() == 3 and f"give dead={dead!r}" in notes(counts)
+    assert read(read_ages, text, dead=dead).sum() == 2
 
 
 def test_a_sample_of_the_living_gets_a_note():

@@ -19,7 +19,7 @@ from demog.reading.by_age.age_cells import (
     unknown_codes,
 )
 from demog.reading.by_age.age_tables import age_column, read_by_age
-from demog.reading.by_age.living import living, with_dead
+from demog.reading.by_age.living import check_no_living, living, with_dead
 from demog.reading.tables import headers, tallies
 from demog.reading.tables.filters import filtered, with_filters
 from demog.reading.tables.identifiers import identifiers, repeated, with_animal
@@ -105,6 +105,8 @@ def aged_rows(
     table, counted = tallies.with_counts(table, count, age_keys(table, name))
     table = filtered(table, where)
     ages = parse_ages(table, name, unknown, unit, allow_spans)
+    if dead is None:
+        table = check_no_living(table)
     at_death = np.where(living(table, dead), np.nan, ages.years)
     if counted:
         tallies.check_no_subtotals(table, where)

@@ -14,16 +14,20 @@ from demog.core.cells import (
     cell_text,
     header_words,
     initials_in,
+    is_called,
     plain,
     yes_or_no,
 )
 from demog.errors import DataError
+from demog.reading.tables import headers
 from demog.reading.tables.roles import either
 from demog.reading.tables.table import Table
 
 #: Under these headers, a yes says that the animal is alive, or that it died.
 _SAYS_ALIVE = ALIVE | {"censored", "survived"}
-_SAYS_DEAD = DEAD | {"event", "died", "death", "deceased", "status", "fate"}
+#: Among other words, these are mostly about something else.
+_VAGUE = {"event", "evento", "status", "mortality"}
+_SAYS_DEAD = DEAD | _VAGUE | {"died", "death", "deceased", "fate", "vital"}
 _LETTERS = {"d": 1, "a": 0, "l": 0}
 _MOST_LEVELS = 50
 
@@ -39,9 +43,7 @@ def with_dead(table: Table, dead: Any) -> Table:
 
 
 def living(table: Table, dead: Any) -> Bools:
-    """The rows of living animals. If `dead` is None, a column that could mark any is a question."""
-    if dead is None:
-        _ask_about_living(table)
+    """The rows of living animals, by the user's `dead`."""
     if dead is None or dead is False:
         return np.zeros(len(table), dtype=bool)
     (name,) = table.having("dead")
@@ -76,24 +78,33 @@ def _fates(table: Table, name: str) -> dict[str, float]:
     return fates
 
 
-def _ask_about_living(table: Table) -> None:
+def check_no_living(table: Table) -> Table:
+    """A column that could mark living animals gets a question, or a note if that is unlikely."""
     for name in table.spare:
         texts = table.distinct(name)
         if len(texts) > _MOST_LEVELS:
             continue
         fates = _fates(table, name)
         alive = [text for text in texts if fates[text] == 0]
-        is_flag = (
-            header_words(name) & (_SAYS_ALIVE | _SAYS_DEAD) and UNREADABLE not in fates.values()
-        )
-        is_mixed = 0 < len(alive) < len(texts)
-        if is_mixed and (is_flag or any(ALIVE.intersection(plain(t).split()) for t in alive)):
-            is_clear = all(fate >= 0 for fate in fates.values())
+        words = header_words(name) & (_SAYS_ALIVE | _SAYS_DEAD)
+        is_flag = words and UNREADABLE not in fates.values()
+        is_said = any(ALIVE.intersection(plain(text).split()) for text in alive)
+        if not (0 < len(alive) < len(texts) and (is_flag or is_said)):
+            continue
+        is_clear = all(fate >= 0 for fate in fates.values())
+        dead = name if is_clear else {name: [text for text in texts if text not in alive]}
+        if is_said:  # "live stranding" is a cause of death
+            is_unlikely = is_called(name, headers.CAUSE) and ALIVE.isdisjoint(map(plain, alive))
+        else:
+            is_unlikely = words <= _VAGUE and not is_called(name, _VAGUE)
+        if not is_unlikely:
             raise either(
                 f"In {table.name}, {name!r} seems to say that "
                 f"{table.columns[name].isin(alive).sum():,} of the {len(table):,} rows are of "
                 "living animals. Their ages are not ages at death. Say which column marks the "
                 "dead, or that none does.",
                 "dead",
-                [name if is_clear else {name: [t for t in texts if t not in alive]}, False],
+                [dead, False],
             )
+        table = table.noted(f"If {name!r} says that some animals are alive, give dead={dead!r}.")
+    return table

@@ -18,6 +18,7 @@ from demog.reading.resightings.states import state_codes, tidied
 from demog.reading.tables import headers, tallies
 from demog.reading.tables.identifiers import identifiers, repeated, with_animal
 from demog.reading.tables.roles import ask
+from demog.reading.tables.stored import exported_name
 from demog.reading.tables.table import Places, Table
 from demog.reading.tables.traits import with_traits
 from demog.recapture.data.marks import MISSED, parse_marks, pattern_codes
@@ -134,7 +135,8 @@ def table_records(
         table = table.noted("'group' has too many levels to make groups, so it is a covariate.")
     table, described, chosen = with_traits(table, others, groups, covariates, is_group)
     marks = marks[rows]
-    described = {name: pd.Series(values).array[rows] for name, values in described.items()}
+    described = {exported_name(table, n): pd.Series(v).array[rows] for n, v in described.items()}
+    chosen = [exported_name(table, name) for name in chosen]
     histories = np.where(marks == MISSED, np.nan, marks) if (marks == MISSED).any() else marks == 1
     histories = spelled(marks, marks, symbols) if states else histories
     place = Places(table.unit, table.numbers[rows])

@@ -135,8 +135,11 @@ def texts_in(
     retype = (
         "Go back to the original, and keep the column as text, or use a column for each occasion."
     )
+    is_number = table.each(name, lambda text: bool(_SCIENTIFIC.fullmatch(text)))
+    if np.iterable(states) and "E" in states:  # 1E1 is then a history, but 1E+17 is still none
+        is_number &= ~table.each(name, str.isalnum)
     table.refuse(
-        table.each(name, lambda text: bool(_SCIENTIFIC.fullmatch(text))),
+        is_number,
         name,
         f"A spreadsheet has made the history a number, and lost some of its digits. {retype}",
     )

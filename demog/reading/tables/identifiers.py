@@ -95,8 +95,8 @@ def _may_be_one_animal(table: Table, name: str, ages: Floats | None) -> bool:
     are_many = bool(again.sum() >= len(table) / 5)
     if ages is None:
         return are_many
-    blocks = [n for n in table.columns if header_words(n) & headers.TIMES_AND_PLACES]
-    blocks = [n for n in blocks if table.roles.get(n) in (None, "filter")]
+    free = [n for n in table.columns if table.roles.get(n) in (None, "filter")]
+    blocks = [n for n in free if header_words(n) & headers.TIMES_AND_PLACES or table.holds_years(n)]
     years = [table.each(n, _year) for n in blocks if table.mostly(n, lambda t: _year(t) > 0)]
     who = table.columns[name].codes
 

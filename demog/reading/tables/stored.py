@@ -1,5 +1,6 @@
 """The arguments that our own files supply, so that they need no guess. The user's come first."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from demog.core import checks
-from demog.core.stored import as_factor, unpacked
+from demog.core.stored import PLACES, as_factor, unpacked
 from demog.errors import DataError
 from demog.reading.tables.table import Table
 
 ROW_NUMBER = "row number"
-#: What `export` and pandas put over the index. The first is what a blank header becomes.
-_INDEX_HEADERS = ("column 1", "row", "line", "column")
+#: What a blank header becomes, such as pandas and R put over their numbers of rows.
+_UNHEADED = "column 1"
+_SECOND = re.compile(r"^(ch|freq) \[column \d+\]$")
 _ANIMALS = ["age_min", "age_max"]
 #: What a table of histories carries, and how a summary of them begins.
 _SETTINGS = {"intervals", "live_dead", "groups", "states"}
@@ -30,15 +32,20 @@ def with_stored(table: Table) -> Table:
         columns = {unquote(n): _exact(c) for n, c in table.columns.items() if n != header}
         table = replace(table, columns=columns, stored=stored)
     first, *others = [*table.columns] or [""]
-    is_index = first in _INDEX_HEADERS and others[:2] in (["ch", "freq"], _ANIMALS)
+    is_index = first in (_UNHEADED, *PLACES) and others[:2] in (["ch", "freq"], _ANIMALS)
     if is_index and all(map(str.isdecimal, table.distinct(first))):
         return table.using(ROW_NUMBER, first)
     return table
 
 
+def exported_name(table: Table, name: str) -> str:
+    """A covariate may be called ch or freq too, and its header is then numbered on reading."""
+    return _SECOND.sub(r"\1", name) if table.stored else name
+
+
 def stored_column(table: Table, name: str) -> Any:
     """A column's factor or numbers, exactly as exported. None if it was added or spoilt since."""
-    kind = (table.stored or {}).get("columns", {}).get(name)
+    kind = (table.stored or {}).get("columns", {}).get(exported_name(table, name))
     cells = np.asarray(table.columns[name], dtype=object)
     if kind != "number":
         return kind and as_factor(cells, kind)
@@ -50,11 +57,13 @@ def stored_column(table: Table, name: str) -> Any:
 
 def animal_arguments(table: Table, given: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `read_animals`, with those that a table of its own making implies."""
-    is_own = table.stored is not None or ROW_NUMBER in table.roles.values()
-    if not is_own or table.spare[:2] != _ANIMALS:
+    # pandas and R number the rows of anyone's table, but only `read_animals` heads the numbers.
+    is_numbered = "count" in table.columns and not {*PLACES}.isdisjoint(table.having(ROW_NUMBER))
+    if not (table.stored or is_numbered) or not {*_ANIMALS} <= table.columns.keys():
         return {**given}
-    own = {"age": _ANIMALS, "count": "count" if "count" in table.columns else False}
-    own |= {
+    own = {
+        "age": _ANIMALS,
+        "count": "count" if "count" in table.columns else None,
         "minimum": False,
         "dead": False,
         "animal": False,
@@ -70,7 +79,7 @@ def row_labels(table: Table) -> "pd.Index[Any]":
     numbers, name = table.numbers, table.unit.lower()
     if table.roles.get(first) == ROW_NUMBER:
         numbers = table.floats(first).astype(int)
-        name = name if first == "column 1" else first
+        name = name if first == _UNHEADED else first
     return pd.Index(numbers, name=name)
 
 
@@ -114,8 +123,10 @@ def history_arguments(table: Table, given: Mapping[str, Any]) -> tuple[Table, di
     if "freq" in table.columns:
         own["count"] = "freq"
     if not stored.keys() >= _SETTINGS:
-        if ROW_NUMBER not in table.roles.values() or "ch" not in table.columns:
+        if not table.having(ROW_NUMBER) or table.spare[:2] != ["ch", "freq"]:
             return table, given
+        if np.array_equal(table.floats("freq"), table.each("ch", lambda text: text.count("1"))):
+            del own["count"]  # pandas and R number the rows of anyone's table too
         if not given.keys() & {"intervals", "secondaries"}:
             table = table.noted(
                 "The table holds no intervals, so each is taken as 1. For any others, or for a "
@@ -126,7 +137,8 @@ def history_arguments(table: Table, given: Mapping[str, Any]) -> tuple[Table, di
     unused = "The settings in the last header do not fit the histories, and are not used."
     if "ch" not in table.columns or [*np.atleast_1d(given.get("columns", "ch"))] != ["ch"]:
         return table.noted(unused), given
-    own |= {"animal": False, "groups": [name for name in stored["groups"] if name in table.columns]}
+    columns = {exported_name(table, name): name for name in table.columns}
+    own |= {"animal": False, "groups": [columns[n] for n in stored["groups"] if n in columns]}
     if stored["states"] and "codes" not in given and given.get("states", True) is True:
         given["states"] = stored["states"]
     lengths = [text.count(",") + 1 if "," in text else len(text) for text in table.distinct("ch")]

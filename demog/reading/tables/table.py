@@ -108,6 +108,10 @@ class Table:
         """The different cells of a column."""
         return self.columns[column].categories.tolist()
 
+    def holds_years(self, name: str) -> bool:
+        """Whether every cell could be a calendar year, whatever the header's language."""
+        return bool((abs(self.floats(name) - 1950) < 150).all())
+
     def unknown(self, column: str) -> Bools:
         """The cells that are blank, or say "not known"."""
         return np.array(self._remembered(column, is_unknown), dtype=bool)

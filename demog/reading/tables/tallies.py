@@ -143,7 +143,11 @@ def _inferred(table: Table, keys: Keys, kept: Sequence[str]) -> tuple[Table, lis
             [*answers, False] if is_tally else [False, *answers],
         )
 
-    notes = [f"{n!r} {verdicts[n].value}, so it is no count." for n in headed if n not in names]
+    notes = [
+        f"{name!r} {verdicts[name].value}, so it is no count. If it is one, give count={name!r}."
+        for name in headed
+        if name not in names
+    ]
     left = " or ".join(repr(name) for name in others if name not in names)
     for name in names:
         is_usual = not is_called(name, headers.WEAK_COUNT) or shapes[name].likely
@@ -292,7 +296,7 @@ def _could_count(table: Table, name: str, keys: Keys) -> bool:
     words, numbers = header_words(name), table.floats(name)
     # Beside histories, a negative count is of animals that were lost on capture.
     is_negative = (numbers < 0).any() if keys.sightings is None else (numbers < 0).all()
-    if words & headers.OTHER_COUNTS or is_negative or (abs(numbers - 1950) < 150).all():
+    if words & headers.OTHER_COUNTS or is_negative or table.holds_years(name):
         return False
     if words & headers.COUNT_WORDS:
         return True

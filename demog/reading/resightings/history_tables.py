@@ -18,7 +18,7 @@ from demog.reading.resightings.states import state_codes, tidied
 from demog.reading.tables import headers, tallies
 from demog.reading.tables.identifiers import identifiers, repeated, with_animal
 from demog.reading.tables.roles import ask
-from demog.reading.tables.stored import exported_name
+from demog.reading.tables.stored import ROW_NUMBER, exported_name
 from demog.reading.tables.table import Places, Table
 from demog.reading.tables.traits import with_traits
 from demog.recapture.data.marks import MISSED, parse_marks, pattern_codes
@@ -128,7 +128,7 @@ def table_records(
     rows, counts = _signed_counts(table, counted)
     first = next(iter(table.columns))
     if first in _ROW_NAMES and {*(table.floats(first) - np.arange(len(table)))} in ({0}, {1}):
-        table = table.using(table.roles.get(first, "row number"), first)
+        table = table.using(table.roles.get(first, ROW_NUMBER), first)
     others = [name for name in table.columns if table.roles.get(name) in (None, "animal")]
     is_group = _makes_groups(table)
     if not is_group and groups is None:

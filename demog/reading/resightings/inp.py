@@ -12,7 +12,13 @@ from demog.core.arrays import Floats
 from demog.core.cells import cell_key
 from demog.errors import DataError
 from demog.reading.formats.source import Source
-from demog.reading.resightings.inp_header import STATEMENT, Header, read_header, read_statements
+from demog.reading.resightings.inp_header import (
+    STATEMENT,
+    Header,
+    numbered,
+    read_header,
+    read_statements,
+)
 from demog.reading.resightings.mark_cells import decoded, own_codes
 from demog.reading.tables.columns import as_column
 from demog.reading.tables.roles import ask
@@ -172,7 +178,7 @@ def spread_columns(
     groups = header.groups if groups is None else groups
     covariates = header.covariates if covariates is None else covariates
     if header.n_groups and covariates is None and len(spare) > header.n_groups:
-        covariates = _numbered(len(spare) - header.n_groups, "covariate")
+        covariates = numbered(len(spare) - header.n_groups, "covariate")
     for name in spare[:1]:
         _check_no_thousands(table, name)
     records = spread_groups(
@@ -233,8 +239,8 @@ def spread_groups(
             [
                 (
                     {
-                        "groups": named + _numbered(size)[len(named) :],
-                        "covariates": _numbered(width - size, "covariate"),
+                        "groups": named + numbered(size)[len(named) :],
+                        "covariates": numbered(width - size, "covariate"),
                     },
                     "",
                 )
@@ -245,7 +251,7 @@ def spread_groups(
         factors = _factors(n_groups)
         notes.append(f"Read {n_groups} columns of counts as groups. Name them with groups=[...].")
     if n_groups < width and not names:
-        names = _numbered(width - n_groups, "covariate")
+        names = numbered(width - n_groups, "covariate")
         notes.append(f"Read the numbers after the counts as {', '.join(names)}.")
     if is_doubtful:
         notes.append(
@@ -289,7 +295,7 @@ def _check_no_thousands(table: Table, name: str) -> None:
 def _factors(groups: Any) -> pd.DataFrame:
     """A row of levels for each column of counts, from their names, their number or a dict."""
     if isinstance(groups, int | np.integer):
-        groups = _numbered(checks.whole_number(groups, "groups", 1, 10_000))
+        groups = numbered(checks.whole_number(groups, "groups", 1, 10_000))
     if not isinstance(groups, Mapping):
         names = _names(groups, "groups")
         groups = {"group": names} if names else {}
@@ -304,10 +310,6 @@ def _factors(groups: Any) -> pd.DataFrame:
             "no two columns are alike: {'sex': ['F', 'F', 'M'], 'area': ['N', 'S', 'N']}."
         )
     return pd.DataFrame(factors)
-
-
-def _numbered(size: int, stem: str = "") -> list[str]:
-    return [f"{stem}{number + 1}" for number in range(size)]
 
 
 def _names(given: Any, argument: str) -> list[str]:

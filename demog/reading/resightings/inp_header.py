@@ -174,6 +174,11 @@ def _names(listed: str | None, size: int, stem: str, assumed: dict[str, str]) ->
         f"The header's names ({listed}) cannot be told apart, so they are numbered. Give them "
         f"with {argument}=[...]."
     )
+    return numbered(size, stem)
+
+
+def numbered(size: int, stem: str = "") -> list[str]:
+    """Names for groups or covariates that have none."""
     return [f"{stem}{number + 1}" for number in range(size)]
 
 

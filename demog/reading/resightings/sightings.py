@@ -12,6 +12,7 @@ from demog.core import checks
 from demog.core.arrays import Ints, joint_codes, one_of_each
 from demog.core.cells import cell_text, header_words, is_called, plain
 from demog.errors import DataError
+from demog.reading.by_age.age_cells import listed_codes
 from demog.reading.formats.sheets import opened
 from demog.reading.resightings import names
 from demog.reading.resightings.carcasses import (
@@ -281,8 +282,7 @@ def _dates(
     date_format: str | None = None,
     future: bool | None = False,
 ) -> tuple[Table, Dates]:
-    listed = [] if isinstance(unknown, bool) else [unknown] if np.isscalar(unknown) else unknown
-    slips = [*map(cell_text, listed)]
+    slips = [*map(cell_text, listed_codes(unknown))]
     called = map(table.called, (headers.YEAR, headers.MONTH, headers.DAY))
     parts = [found[0] for found in takewhile(lambda found: len(found) == 1, called)]
     if date is not None:

@@ -1,5 +1,7 @@
 """The one call on sightings tries what a careful analyst would, and says what it found."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -58,6 +60,60 @@ def test_a_year_with_no_sightings_gets_no_abundance_and_is_no_die_off():
     assert "No animal was seen on occasion 4" in report.html("survival")
     assert "bad year" not in report.html("what was tried")
     assert is_near(report["survival"].table.loc["phi[first=0]"], 0.95)
+
+
+def expected_study(phi, p, released=100):
+    """Each history as often as it is expected, so that no chance pattern can sway the choice."""
+    rows = [row for row in product((0, 1), repeat=len(p)) if any(row)]
+    counts = []
+    for row in rows:
+        alive, dead = 1.0, 0.0
+        for t in range(row.index(1) + 1, len(p)):
+            dead = 0.0 if row[t] else dead + alive * (1 - phi[t - 1])
+            alive *= phi[t - 1] * (p[t] if row[t] else 1 - p[t])
+        counts.append(round(released * p[row.index(1)] * (alive + dead)))
+    return demog.Histories(np.array(rows), counts)
+
+
+@pytest.mark.slow
+def test_a_poor_last_season_gets_as_much_weight_as_a_last_die_off():
+    report = analyse_sightings(expected_study([0.9] * 7, [0.5] * 7 + [0.2], 600))
+    survival = report["survival"].table.loc["phi[first=0]"]
+    assert survival["lower"] < (0.9**5 * 0.36) ** (1 / 6) < 0.9 < survival["upper"]
+    weights = report["survival models"].table["weight"]
+    assert weights["phi(.) p(last_season)"] == pytest.approx(weights["phi(bad_year) p(.)"], 1e-3)
+    assert all("Check the effort" in report.html(part) for part in ("survival", "abundance"))
+
+
+@pytest.mark.parametrize("worst", [1, 3])
+def test_only_a_fall_in_the_last_interval_could_be_a_poor_season(worst):
+    study = expected_study(np.where(np.arange(4) == worst, 0.5, 0.9), [0.5] * 5, 200)
+    report = analyse_sightings(study, phi="~ time", p="~ 1")
+    assert ("Check the effort" in report.html("survival")) == (worst == 3)
+
+
+@pytest.mark.slow
+def test_a_last_year_with_no_sightings_is_no_die_off_and_gets_no_abundance():
+    study = demog.simulate_popan(300, 0.92, [0.5] * 5 + [0], [0.7] + [0.06] * 5, seed=1)
+    report = analyse_sightings(study)
+    assert is_near(report["survival"].table.loc["phi[first=0]"], 0.92)
+    assert all("p(time" in name for name in report["survival models"])
+    for table in (report["abundance"].table, demog.fit_popan(study, p="~ time").abundance):
+        assert table["flag"].iloc[-1] and table["lower"].isna().tolist()[-2:] == [False, True]
+
+
+def test_what_every_model_has_is_assumed_and_not_shown():
+    study = demog.simulate_cjs([50] * 4, 0.9, 0.5, seed=1)
+    report = analyse_sightings(study, phi="~ Time", p="~ 1")
+    assert "Every model assumes that survival changes" in report.html("survival")
+    assert "The data show" not in report.html("survival")
+
+
+def test_new_animals_that_survive_better_are_no_transients():
+    study = demog.Histories(["1111", "1110", "1100", "1000", "1011"], [20, 20, 50, 5, 5])
+    tried = analyse_sightings(study, phi=["~ 1", "~ first"], p="~ 1")["what was tried"]
+    weight, verdict = tried.table.loc["some animals are transients"]
+    assert weight > 0.9 and verdict == "not shown"
 
 
 @pytest.mark.slow

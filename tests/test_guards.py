@@ -6,6 +6,7 @@ import pytest
 
 import demog
 from demog import DataError, datasets
+from demog.analyses import analyse_limit
 
 CURVE = demog.Siler(0.3, 0.03, 0.002, 1, 0.15)
 SWITCHES = {
@@ -51,3 +52,8 @@ def test_more_draws_than_memory_holds_are_refused_before_it_runs_out(call):
     with pytest.raises(DataError, match=r"too many to hold. Use fewer: [\d,]+ at most"):
         call(1_000_000)
     call(10)
+
+
+def test_the_one_call_on_limits_says_how_to_give_chance():
+    with pytest.raises(DataError, match="Give births_cv, catastrophes, severity"):
+        analyse_limit(700, 0.3, 0.6, chance=demog.Chance(births_cv=0.2))

@@ -53,7 +53,7 @@ def _popan(histories: Histories, formulas: Formulas, models: SurvivalModels) -> 
         groups = [quoted(name) for name in histories.groups if name in variables(phi)]
         transience = f"~ {' * '.join(groups) or 1}"
     entry = " * ".join(["~ time", *map(quoted, histories.groups)])
-    covariates = models.time_covariates(phi)
+    covariates = models.time_covariates(phi, formulas.p)
     return fit_popan(
         histories, phi, formulas.p, entry, transience=transience, time_covariates=covariates
     )

@@ -67,6 +67,8 @@ def analyse_limit(
     luck = {"births_cv": births_cv, "catastrophes": catastrophes, "severity": severity}
     if bycatch is not None:
         bycatch = checks.number(bycatch, "bycatch", 0, abundance)
+    if "chance" in settings:
+        raise DataError(f"chance is made for you. Give {', '.join(luck)} in its place.")
     rule = next((name for name in OTHER_RULES if settings.get(name) is not None), "recovery")
     if rule != "recovery" and recovery == _RECOVERY:
         recovery = 1.0  # the default was meant for PBR

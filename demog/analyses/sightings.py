@@ -24,6 +24,11 @@ from demog.recapture.results.unmarked import total_abundance
 
 _HIGHEST_C_HAT = 3
 _HIGHEST_Z = 2
+_BAD_END = (
+    "Survival comes out lowest in the last interval, where deaths cannot be told from animals that "
+    "were harder to see. If the last season was short or poor, that survival and the last "
+    "abundance are too low. Check the effort before you report a fall."
+)
 
 
 def analyse_sightings(
@@ -40,7 +45,7 @@ def analyse_sightings(
     differs every year, each with and without transients. It tries capture that is constant or
     differs every year, with and without trap dependence or an effect of the animal. Each formula
     is also tried with a difference between groups. The part ``"what was tried"`` has the support
-    for each of these.
+    for each of these. If the bad year is the last, a poor last season is tried against it.
 
     Abundance is from the robust design if there are secondary occasions. Otherwise it is from
     POPAN, or from :func:`demog.cjs_abundance` if the best models are ones that POPAN lacks.
@@ -69,6 +74,8 @@ def analyse_sightings(
     tests, c_hat, doubts = _test(years, phi, p)
     models = SurvivalModels(years, phi, p, c_hat)
     ranking, doubts = models.ranking(), [_what_was_tried(models), *doubts]
+    if models.ends_badly:
+        doubts.append(_BAD_END)
     average = ranking.average()
     survival = average.select("phi")[VALUE_COLUMNS]
     notes = [*doubts, *_doubts(ranking, average)]
@@ -134,6 +141,7 @@ def _what_was_tried(models: SurvivalModels) -> str:
         "perhaps": "The data suggest that",
         "not shown": "Tried, and not shown:",
         "not tried": "Not tried:",
+        "assumed": "Every model assumes that",
     }
     return " ".join(
         f"{lead} {'; '.join(verdicts.index[verdicts == verdict])}."

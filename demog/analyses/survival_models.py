@@ -21,6 +21,8 @@ from demog.recapture.results.fit import RecaptureFit
 
 #: A time covariate that is 1 in the one interval whose survival stands out.
 BAD_YEAR = "bad_year"
+#: Another, that is 1 on the last occasion.
+LAST_SEASON = "last_season"
 #: With fewer occasions, survival that changes cannot be told from capture that does.
 _FEWEST_OCCASIONS = 4
 _TIMES = ("Time", "time")
@@ -33,11 +35,12 @@ _WORST = 3
 _PLAUSIBLE, _MOST_PLAUSIBLE = 0.01, 6
 
 CHANGE = "survival changes over time"
+_TRANSIENTS = "some animals are transients"
 #: Each question about the study: the part of a model, and the variables in it that mean yes.
 _QUESTIONS = {
-    "some animals are transients": ("phi", {"first"}),
+    _TRANSIENTS: ("phi", {"first"}),
     CHANGE: ("residents", {"time", "Time", BAD_YEAR}),
-    "capture changes over time": ("p", {"time", "Time"}),
+    "capture changes over time": ("p", {"time", "Time", LAST_SEASON}),
     "some animals are easier to see": ("p", {"animal", "mixture"}),
     "a sighting makes the next more or less likely": ("p", {"seen_last"}),
 }
@@ -76,15 +79,22 @@ class SurvivalModels:
     ) -> None:
         self._years, self.c_hat = years, c_hat
         self._bad_year: int | None = None
+        self._last_interval = years.n_occasions - 2
+        self._markings: dict[str, Any] = {}
         self.fits: dict[Formulas, RecaptureFit] = {}
         self._refusals: list[str] = []
         is_long = years.n_occasions >= _FEWEST_OCCASIONS
         steady = _with_groups(("~ 1", "~ first") if phi is None else phi, years.groups, "*")
-        ps = _with_groups(("~ 1", "~ time") if p is None else p, years.groups, "+")
+        # With constant capture, a last year without sightings would mean that all had died.
+        ends_empty = not (years.seen[:, -1].any() or years.missed[:, -1].all())
+        usual = ("~ time",) if ends_empty else ("~ 1", "~ time")
+        ps = _with_groups(usual if p is None else p, years.groups, "+")
         self._fit(steady, ps)
         if phi is None and is_long:
             with self._if_possible("Survival that changes"):
                 self._try_changes(steady, ps)
+                if p is None and self._bad_year == self._last_interval:
+                    self._try_poor_last_season(steady, ps)
         if p is None and is_long:
             with self._if_possible("Unequal sighting"):
                 self._try_unequal_sighting()
@@ -105,37 +115,45 @@ class SurvivalModels:
         best = list(self.weights.items())[:_MOST_PLAUSIBLE]
         return {formulas: w for formulas, w in best if w >= min(_PLAUSIBLE, best[0][1])}
 
+    @property
+    def ends_badly(self) -> bool:
+        """Whether survival is worst in the last interval, where a death and a miss look alike."""
+        best = next(iter(self.weights))
+        if variables(best.residents).isdisjoint(_TIMES):
+            return self._bad_year == self._last_interval
+        return self._worst_intervals(best)[0] == self._last_interval
+
     def ranking(self) -> ModelSelection:
         """All that were fitted."""
         return compare(list(self.fits.values()), self.c_hat)
 
-    def time_covariates(self, phi: str) -> dict[str, Any] | None:
-        """What another kind of model needs, to use one of these formulas."""
-        if self._bad_year is None or BAD_YEAR not in variables(phi):
-            return None
-        return self._marking(self._bad_year)
+    def time_covariates(self, *formulas: str) -> dict[str, Any] | None:
+        """What another kind of model needs, to use some of these formulas."""
+        names = variables(" ".join(formulas))
+        return {name: values for name, values in self._markings.items() if name in names} or None
 
     def support(self) -> dict[str, float]:
         """For each question, the weight of the models that say yes. NaN if none was tried."""
-        questions, weights = dict(_QUESTIONS), self.weights
-        for group in self._years.groups:
-            questions[f"survival differs by {group}"] = "phi", {group}
-            questions[f"capture differs by {group}"] = "p", {group}
-        support = {}
-        for question, (part, names) in questions.items():
-            yes = [w for one, w in weights.items() if names & variables(getattr(one, part))]
-            support[question] = sum(yes) if yes else np.nan
-        return support
+        weights = self.weights
+        return {
+            question: sum(weights[one] for one in yes) if yes else np.nan
+            for question, yes in self._answers().items()
+        }
 
     def summary(self) -> Summary:
         """What was tried, and what the data made of it."""
         table = pd.Series(self.support(), name="weight").round(4).to_frame()
         table["verdict"] = [_verdict(weight) for weight in table["weight"]]
+        in_all = [len(yes) == len(self.fits) for yes in self._answers().values()]
+        table.loc[in_all, "verdict"] = "assumed"
         notes = [
             f"{len(self.fits)} models were fitted. A weight is the share of the support that goes "
             "to the models with that feature. A small study can miss a real effect.",
             *self._refusals,
         ]
+        if table.loc[_TRANSIENTS, "verdict"] in ("yes", "perhaps") and self._new_do_better():
+            table.loc[_TRANSIENTS, "verdict"] = "not shown"
+            notes.append("New animals survive better than known ones. Transients do the opposite.")
         if self._bad_year is not None:
             start, end = self._years.occasions[self._bad_year : self._bad_year + 2]
             notes.append(
@@ -143,6 +161,26 @@ class SurvivalModels:
                 "by chance. The models call it the bad year."
             )
         return Summary("What was tried", table.rename_axis("question"), notes)
+
+    def _answers(self) -> dict[str, list[Formulas]]:
+        """For each question, the models that say yes."""
+        questions = dict(_QUESTIONS)
+        for group in self._years.groups:
+            questions[f"survival differs by {group}"] = "phi", {group}
+            questions[f"capture differs by {group}"] = "p", {group}
+        return {
+            question: [one for one in self.fits if names & variables(getattr(one, part))]
+            for question, (part, names) in questions.items()
+        }
+
+    def _new_do_better(self) -> bool:
+        """In the best model that tells them from the known animals."""
+        best = max(self._answers()[_TRANSIENTS], key=self.weights.__getitem__)
+        table = self.fits[best].select("phi")
+        if "time" in table:  # the first interval has only new animals
+            table = table[table["time"] != self._years.occasions[0]]
+        new, known = (table.loc[table["first"] == first, "estimate"].mean() for first in (1, 0))
+        return bool(new > known)
 
     @contextmanager
     def _if_possible(self, what: str) -> Iterator[None]:
@@ -156,7 +194,7 @@ class SurvivalModels:
         pairs = [Formulas(*pair) for pair in product(phis, ps) if pair not in self.fits]
         with progress_bar(len(pairs), "Fitting models of survival") as bar:
             for phi, p in pairs:
-                fit = fit_cjs(self._years, phi, p, time_covariates=self.time_covariates(phi))
+                fit = fit_cjs(self._years, phi, p, time_covariates=self.time_covariates(phi, p))
                 self.fits[Formulas(phi, p)] = fit
                 bar.update()
 
@@ -188,8 +226,13 @@ class SurvivalModels:
         # The criterion has charged 2 for the parameter already.
         margin = chdtri(1, _FALSE_ALARM / len(self._years.intervals)) - 2
         if best + margin < self.fits[bases[0]].qaicc(self.c_hat):
-            self._bad_year = interval
+            self._bad_year, self._markings = interval, self._marking(interval)
             self._fit([_plus(phi, BAD_YEAR) for phi in steady], ps)
+
+    def _try_poor_last_season(self, steady: Sequence[str], ps: Sequence[str]) -> None:
+        """It fits as well as a die-off before it, so it must cost no more parameters."""
+        self._markings[LAST_SEASON] = np.eye(self._years.n_occasions)[-1]
+        self._fit(steady, [_plus(p, LAST_SEASON) for p in ps if "time" not in variables(p)])
 
     def _worst_intervals(self, yearly: Formulas) -> list[int]:
         table = self.fits[yearly].select("phi")

@@ -192,6 +192,10 @@ class Popan(Model):
         data, count = self.histories, partial(Quantity, floor=np.zeros(1))
         seen = np.eye(self.units.size)[self.units.of_row].T * data.counts @ data.seen
         least = {"abundance": seen.ravel()}
+        # If the last p is 0, any number may have arrived by then: no later sighting limits them.
+        is_blind = np.zeros(seen.shape, bool)
+        if all("time" in self.designs[name].variables for name in ("p", "entry")):
+            is_blind[:, -1] = not seen[:, -1].any()
         return [
             count(
                 name,
@@ -199,6 +203,7 @@ class Popan(Model):
                 partial(self._log_numbers, name),
                 own_variance=scatter.get(name),
                 least=least.get(name, 0.0),
+                confounded=is_blind.ravel() if name in ("abundance", "residents") else False,
             )
             for name, columns in labels.items()
         ]

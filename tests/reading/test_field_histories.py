@@ -72,7 +72,7 @@ ASKED = [
     ("id,ch,freq|a,10,1|a,01,1|b,10,1|b,10,1|c,01,1|c,11,1", {"repeats": "merge"}, (3, 5, 2)),
     ("id,date" + LOG + "|A4,2012-02-30", {"unknown": ["2012-02-30"]}, (3, 5, 3)),
     ("id,date|A,30/05/2010|A,31/05/2011|B,05/30/2011", {"dayfirst": True}, (1, 2, 2)),
-    ("id,date" + LOG + f"|A4,{NEXT_YEAR}-02-03", {"future": True}, (4, 6, 4)),
+    ("id,date" + LOG + f"|A4,{NEXT_YEAR}-02-03", {"unknown": [f"{NEXT_YEAR}-02-03"]}, (3, 5, 3)),
     ("id,year,month,day|A,2010,4,31|A,2011,5,1|A,2012,5,1", {"date": "year"}, (1, 3, 3)),
     ("id,year,alive|A,2010,y|A,2011,n|B,2010,y|B,2011,y", {"dead": {"alive": ["n"]}}, (2, 3, 2)),
 ]  # fmt: skip

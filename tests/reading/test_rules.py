@@ -48,11 +48,10 @@ def test_a_second_identifier_hides_no_repeat(header, reader):
 
 def test_the_animals_column_can_be_named_or_denied():
     text = "ring,tooth_id,age" + TEETH
-    assert read(read_ages, text).sum() == 6
     assert {"repeats": "merge"} in answers(read_ages, text, animal="ring")
     assert read(read_ages, text, animal="ring", repeats="merge").sum() == 3
     assert read(read_ages, "id,tooth,age" + TEETH, animal=False).sum() == 6
-    assert "animal=" in notes(read(read_ages, "ring,tooth,age" + TEETH, repeats="merge"))
+    assert "animal=" in notes(read(read_ages, "tooth,age|T1,3|T2,3|T3,9", repeats="merge"))
 
 
 def test_the_identifier_of_something_else_may_repeat():
@@ -324,3 +323,23 @@ def test_the_sea_otters_are_reached_by_the_first_answers():
     given |= answers(read_ages, path, **given)[0]
     assert given == {"age": "FINAL_AGE", "unknown": ["-9"]}
     assert read_ages(path, **given).sum() == (pd.read_csv(path)["FINAL_AGE"] >= 0).sum()
+
+
+@pytest.mark.parametrize("header", ["carcass", "Tier"])
+def test_codes_that_come_again_at_the_same_age_name_animals_under_any_header(header):
+    ages = np.random.default_rng(1).geometric(0.14, 30) - 1
+    teeth = pd.DataFrame({header: [f"SO-{i}" for i in range(30)], "age": ages}).loc[
+        np.arange(60) // 2
+    ]
+    teeth["section_id"] = [f"T{i}" for i in range(60)]
+    assert answers(read_ages, teeth)[0] == {"repeats": "merge"}
+    assert read_ages(teeth, repeats="merge").sum() == 30
+    assert read_ages(teeth, animal=False).sum() == 60
+    # The same codes on animals of different ages are hauls or sites.
+    assert read_ages(teeth.assign(age=np.tile(ages, 2))).sum() == 60
+
+
+def test_a_row_with_a_full_date_is_no_total():
+    dates = pd.date_range("2001-06-01", periods=9, freq="123D")
+    log = pd.DataFrame({"name": ["Total Eclipse", "Ana", "Bo"] * 3, "date": dates})
+    assert demog.read_sightings(log).n_animals == 3

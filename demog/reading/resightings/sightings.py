@@ -310,7 +310,9 @@ def _dates(
         table = table.noted("Most dates are in the future, as in a planned or simulated study.")
     else:
         cure = "That is in the future. Correct it, or say that it is meant."
-        dates = without_slips(table, columns, dates, ahead, cure, slips, [{"future": True}])
+        dates = without_slips(
+            table, columns, dates, ahead, cure, slips, unlikely=[{"future": True}]
+        )
     return table.noted(*dates.notes), dates
 
 

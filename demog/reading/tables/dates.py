@@ -158,6 +158,7 @@ def without_slips(
     cure: str,
     unknown: Sequence[str],
     answers: Sequence[dict[str, Any]] = (),
+    unlikely: Sequence[dict[str, Any]] = (),
 ) -> Dates:
     """A bad date is unknown if the user lists it so. Otherwise, that is offered after `answers`."""
     parts = [np.asarray(table.columns[name][bad]) for name in columns]
@@ -172,6 +173,7 @@ def without_slips(
         if bad.mean() <= 0.5 and len(slips) <= _MOST_SLIPS:
             problem += " Or list such dates as unknown, which leaves out their rows."
             answers = [*answers, {"unknown": [*unknown, *slips]}]
+        answers = [*answers, *unlikely]
         raise ask(problem, [(answer, "") for answer in answers]) if answers else DataError(problem)
     return Dates(dates.year * ~bad, dates.month * ~bad, dates.day * ~bad, dates.notes)
 

@@ -18,6 +18,7 @@ from demog.reading.tables.table import Table
 _SLIPS = 3
 #: These words make a header an identifier's, where "condition code" may be none.
 _FIRM = headers.NUMBER | {"id", "specimen"}
+_CODE = re.compile(r"[A-Za-z]+[-_ /]?\d[\w/-]*")
 _NUMBERED = {
     f"{animal} {word}".strip()
     for animal in ("animal", "individual", "dolphin", "porpoise", "whale", "seal", "otter")
@@ -65,6 +66,8 @@ def repeated(
     if repeats is not None:
         checks.choice(repeats, "repeats", ("keep", "merge"))
     none = np.zeros(len(table), dtype=bool)
+    if ages is not None and "animal" not in table.arguments and not table.repeats(names).any():
+        names = _codes_that_keep_their_age(table, ages) or names
     if not names:
         if repeats == "merge":
             table = table.noted("No rows were merged. Name the animal's column, with animal=.")
@@ -85,6 +88,20 @@ def repeated(
     if repeats is None:
         note += " If they are the same, give repeats='merge'."
     return table.noted(note), none
+
+
+def _codes_that_keep_their_age(table: Table, ages: Floats) -> list[str]:
+    """Codes such as SO-12 name animals, whatever their header, if they repeat at the same age."""
+    found = []
+    for name in table.spare:
+        if _is_label(table, name) or header_words(name) & headers.OTHER_THINGS:
+            continue  # its header has been judged
+        is_coded = table.mostly(name, lambda text: bool(_CODE.fullmatch(text)))
+        if is_coded and _is_varied(table, name) and table.repeats([name]).sum() >= _SLIPS:
+            steps = pd.Series(ages).groupby(table.columns[name].codes).diff().abs().dropna()
+            if (steps <= 1).mean() > 0.9 > (np.abs(np.diff(ages)) <= 1).mean():
+                found.append(name)
+    return found
 
 
 def _may_be_one_animal(table: Table, name: str, ages: Floats | None) -> bool:

@@ -12,6 +12,7 @@ from demog.reading.tables import headers
 from demog.reading.tables.table import Table
 
 _TOTAL = re.compile(r"((?:(?:grand|sub) ?)?(?:totals?|totales|totais|sum|suma|soma))( \w+){0,2}")
+_DATE = re.compile(r"\d+([-/.])\d+\1\d+( .*)?")
 _EFFORT = re.compile(r"(effort|esfuerzo|esforco)( \w+){0,2}")
 _AVERAGES = {"mean", "average", "median", "media", "promedio", "mediana"}
 _STATISTICS = _AVERAGES | {"sd", "se", "de", "dp", "std", "stdev", "n", "min", "max", "range"}
@@ -111,6 +112,8 @@ def _could_be_animals(table: Table, rows: Bools, data: Bools, word: str) -> bool
             return False
         is_large |= bool((numbers[rows] > 2 * np.fmax.reduce(numbers[data], initial=0.5)).any())
     texts = _own_texts(table, rows)
+    if any(map(_DATE.fullmatch, texts)):
+        return True
     if "tota" in word and (rows.sum() > 1 or not data[rows.argmax() :].any()):
         # At the foot or in a block, it takes more: a sex or date that other rows have too.
         return any(cells[data].isin([*texts]).any() for cells in table.columns.values())

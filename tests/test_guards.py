@@ -11,6 +11,7 @@ from demog.analyses import analyse_limit
 CURVE = demog.Siler(0.3, 0.03, 0.002, 1, 0.15)
 SWITCHES = {
     "demographic": lambda **given: demog.Chance(**given),
+    "live_dead": lambda **given: demog.Histories(["1010"], **given),
     "paired": lambda **given: demog.bycatch_risk(1.04, 5, 1000, n=2, **given),
     "ever": lambda **given: demog.project_population(1.04, 5, 9).probability_below(0.5, **given),
     "open_last": lambda **given: demog.LifeTable.from_survival([0.8, 0.9], **given),

@@ -18,6 +18,7 @@ CASES = {
     "decline": (np.linspace(0.98, 0.75, YEARS - 1), 0.0, 0.0),
     "transients": (STEADY, 0.2, 0.0),
     "unequal sighting": (STEADY, 0.0, 1.0),
+    "poor last season": (STEADY, 0.0, 0.0),
 }
 
 
@@ -25,6 +26,8 @@ def simulate(case: str, scale: int, rng: np.random.Generator) -> demog.Histories
     phi, transience, sigma = CASES[case]
     n = 250 * scale
     p = expit(rng.normal(0, sigma, (n, 1))) if sigma else 0.5
+    if case == "poor last season":
+        p = np.append(np.full(YEARS - 1, 0.5), 0.33)
     entry = [0.55] + [0.05] * (YEARS - 1)
     return demog.simulate_popan(n, phi, p, entry, transience=transience, seed=rng)
 

@@ -45,7 +45,7 @@ def analyse_sightings(
     differs every year, each with and without transients. It tries capture that is constant or
     differs every year, with and without trap dependence or an effect of the animal. Each formula
     is also tried with a difference between groups. The part ``"what was tried"`` has the support
-    for each of these. If the bad year is the last, a poor last season is tried against it.
+    for each of these. If survival is lowest at the end, a poor last season is tried against that.
 
     Abundance is from the robust design if there are secondary occasions. Otherwise it is from
     POPAN, or from :func:`demog.cjs_abundance` if the best models are ones that POPAN lacks.

@@ -93,7 +93,7 @@ class SurvivalModels:
         if phi is None and is_long:
             with self._if_possible("Survival that changes"):
                 self._try_changes(steady, ps)
-                if p is None and self._bad_year == self._last_interval:
+                if p is None and (self.ends_badly or self._bad_year == self._last_interval):
                     self._try_poor_last_season(steady, ps)
         if p is None and is_long:
             with self._if_possible("Unequal sighting"):
@@ -230,9 +230,10 @@ class SurvivalModels:
             self._fit([_plus(phi, BAD_YEAR) for phi in steady], ps)
 
     def _try_poor_last_season(self, steady: Sequence[str], ps: Sequence[str]) -> None:
-        """It fits as well as a die-off before it, so it must cost no more parameters."""
+        """It can pass for a die-off or a decline, so it must cost no more parameters than they."""
         self._markings[LAST_SEASON] = np.eye(self._years.n_occasions)[-1]
-        self._fit(steady, [_plus(p, LAST_SEASON) for p in ps if "time" not in variables(p)])
+        phis = [*steady, *(_plus(phi, "Time") for phi in steady)]
+        self._fit(phis, [_plus(p, LAST_SEASON) for p in ps if "time" not in variables(p)])
 
     def _worst_intervals(self, yearly: Formulas) -> list[int]:
         table = self.fits[yearly].select("phi")

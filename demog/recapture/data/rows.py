@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from demog.core import checks
 from demog.core.arrays import Bools, Floats, Ints
 from demog.errors import DataError
 from demog.recapture.data import carcasses, marks
@@ -56,6 +57,7 @@ class HistoryRows:
     ) -> None:
         index, codes, after, last = getattr(histories, "index", None), None, None, None
         has_states = states is not False and states is not None
+        live_dead = checks.switch(live_dead, "live_dead")
         if has_states or live_dead:
             histories = as_symbols(histories, _place)
             if live_dead:

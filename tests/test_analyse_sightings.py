@@ -155,6 +155,14 @@ def test_the_figure_and_the_table_agree_and_stay_above_the_animals_seen(share):
     assert not (table["lower"].to_numpy() < study.summary().table["seen"].to_numpy()).any()
 
 
+@pytest.mark.slow
+def test_a_mildly_poor_last_season_does_not_pass_for_a_decline():
+    study = simulate("poor last season", 3, np.random.default_rng(1))
+    report = analyse_sightings(study)
+    assert is_near(report["abundance"].table.iloc[-1], study.true_abundance[-1])
+    assert is_near(report["survival"].table.loc["phi[first=0]"], 0.95)
+
+
 def test_transients_that_no_model_allows_for_are_named():
     study = demog.datasets.simulated_azores().grouped()
     report = analyse_sightings(study, phi=["~ time"], p=["~ 1"])

@@ -66,7 +66,7 @@ def test_the_formulas_of_the_manual():
         term = term.replace("\\|", "|").replace("+ (1", "1 + (1")  # as a table must write them
         assert demog.fit_cjs(study, f"~ {term}").n_params > 2, term
     for flag in FLAGS:
-        assert f"| `{flag}` |" in text
+        assert f"| `{flag}` |" in text + source("book/reference/posteriors")
 
 
 def test_the_citation_names_this_version():

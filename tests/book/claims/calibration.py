@@ -1,5 +1,5 @@
 GIVEN = "0.4 1.5 0.15 1.02 0.5 30% 0.7 0.6 0.9 3.5 0.8 95% 90% 0.45 0.05 0.13 0.07 0.35 0.95"
-GIVEN += " 0.98 0.75"
+GIVEN += " 0.98 0.75 0.33"
 GIVEN += " 0.016 0.011"  # from benchmarks.species, which is too slow to run here
 
 
@@ -33,7 +33,8 @@ def claims(c):
         yield f"only {cell(study, 'phi, year 8').coverage:.1%} of"
     one_call = c.results[c.results["study"].str.startswith("One call")]
     counts = one_call[one_call["quantity"].str.contains("abundance")]
-    yield f"at least {counts['coverage'].min():.0%} of studies"
+    assert counts["coverage"].min() > 0.9
+    assert cell("One call, poor last season", "last abundance").bias < 0
     yield f"decline, at {low('One call, decline'):.0%}"
     assert (one_call["coverage"] < 0.9).sum() == 1
     yield f"comes out {-cell('Bayesian', 'r').bias:.3f}"

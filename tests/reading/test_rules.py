@@ -343,3 +343,16 @@ def test_a_row_with_a_full_date_is_no_total():
     dates = pd.date_range("2001-06-01", periods=9, freq="123D")
     log = pd.DataFrame({"name": ["Total Eclipse", "Ana", "Bo"] * 3, "date": dates})
     assert demog.read_sightings(log).n_animals == 3
+
+
+@pytest.mark.parametrize(("header", "dead", "alive"), [("status", 2, 1), ("cens", 0, 1)])
+def test_the_codes_of_survival_analysis_get_a_question(header, dead, alive):
+    table = pd.DataFrame({"age": np.arange(30) % 11, header: [dead, dead, alive] * 10})
+    assert {"dead": header} in answers(read_ages, table, count=False)
+    assert read_ages(table, count=False, dead=header).sum() == 20
+
+
+@pytest.mark.parametrize("date", ["2010-03-01", "2010"])
+def test_animals_with_no_date_of_death_get_a_note(date):
+    table = pd.DataFrame({"age": np.arange(30) % 11, "death": [date, date, ""] * 10})
+    assert "10 row(s) have no 'death'" in notes(read_ages(table, count=False))

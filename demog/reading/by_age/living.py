@@ -1,5 +1,6 @@
 """Living animals among the dead, whose ages are no ages at death."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,12 +25,13 @@ from demog.reading.tables.roles import either
 from demog.reading.tables.table import Table
 
 #: Under these headers, a yes says that the animal is alive, or that it died.
-_SAYS_ALIVE = ALIVE | {"censored", "survived"}
+_SAYS_ALIVE = ALIVE | {"censored", "censor", "cens", "survived"}
 #: Among other words, these are mostly about something else.
 _VAGUE = {"event", "evento", "status", "mortality"}
 _SAYS_DEAD = DEAD | _VAGUE | {"died", "death", "deceased", "fate", "vital"}
 _LETTERS = {"d": 1, "a": 0, "l": 0}
 _MOST_LEVELS = 50
+_YEAR = re.compile(r"(1[89]|20)\d\d")
 
 
 def with_dead(table: Table, dead: Any) -> Table:
@@ -62,6 +64,8 @@ def living(table: Table, dead: Any) -> Bools:
 def _fates(table: Table, name: str) -> dict[str, float]:
     """For each cell: 1 if it says dead, 0 if alive, NaN if unknown, and otherwise UNREADABLE."""
     texts, fates = table.distinct(name), {}
+    if {*texts} == {"1", "2"} and is_called(name, {"status", "event"}):
+        return {"1": 0, "2": 1}  # as in R's survival package
     initials = initials_in(texts)
     answers = {text: yes_or_no(text, initials) for text in texts}
     if {answer for text, answer in answers.items() if text} == {1}:  # only a yes is written
@@ -82,6 +86,12 @@ def check_no_living(table: Table) -> Table:
     """A column that could mark living animals gets a question, or a note if that is unlikely."""
     for name in table.spare:
         texts = table.distinct(name)
+        is_dated = header_words(name) & {"death", "died"} and any(map(_YEAR.search, texts))
+        if is_dated and (undated := table.unknown(name).sum()):
+            table = table.noted(
+                f"{undated:,} row(s) have no {name!r}, and are taken as dead. If those animals are "
+                "alive, their ages are not ages at death: mark them in a column, and give dead=."
+            )
         if len(texts) > _MOST_LEVELS:
             continue
         fates = _fates(table, name)

@@ -225,9 +225,16 @@ class RecaptureFit(Estimates):
         model = self.model.dispersed(c_hat)
         if model is self.model:
             return self
-        fit = copy(self)  # such a model has no use for `_freed` or `_hidden`, so they can stay
-        RecaptureFit._search(fit, model)
-        return fit
+        if c_hat not in self._refits:
+            fit = copy(self)  # such a model has no use for `_freed` or `_hidden`, so they can stay
+            RecaptureFit._search(fit, model)
+            self._refits[c_hat] = fit
+        return self._refits[c_hat]
+
+    @cached_property
+    def _refits(self) -> dict[float, "RecaptureFit"]:
+        """By ĉ. Ranking models asks for the same one many times."""
+        return {}
 
     def _search(self, model: Model) -> None:
         self.model, self.likelihood = model, Likelihood(model)

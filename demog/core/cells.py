@@ -96,6 +96,12 @@ def yes_or_no(text: str, initials: Collection[str] = ()) -> float:
     return UNREADABLE
 
 
+def year_in(text: str) -> float:
+    """The first calendar year in a cell, however its date is written; NaN if there is none."""
+    found = re.search(r"(1[89]|20)\d\d", text)
+    return float(found[0]) if found else np.nan
+
+
 def initials_in(texts: Iterable[str]) -> tuple[str, ...]:
     """For `yes_or_no`: T and F, V and F, or S and N, if these cells hold both and nothing else."""
     words = {plain(text) for text in texts if not is_unknown(text)}

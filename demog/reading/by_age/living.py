@@ -1,6 +1,5 @@
 """Living animals among the dead, whose ages are no ages at death."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +16,7 @@ from demog.core.cells import (
     initials_in,
     is_called,
     plain,
+    year_in,
     yes_or_no,
 )
 from demog.errors import DataError
@@ -31,7 +31,6 @@ _VAGUE = {"event", "evento", "status", "mortality"}
 _SAYS_DEAD = DEAD | _VAGUE | {"died", "death", "deceased", "fate", "vital"}
 _LETTERS = {"d": 1, "a": 0, "l": 0}
 _MOST_LEVELS = 50
-_YEAR = re.compile(r"(1[89]|20)\d\d")
 
 
 def with_dead(table: Table, dead: Any) -> Table:
@@ -86,7 +85,7 @@ def check_no_living(table: Table) -> Table:
     """A column that could mark living animals gets a question, or a note if that is unlikely."""
     for name in table.spare:
         texts = table.distinct(name)
-        is_dated = header_words(name) & {"death", "died"} and any(map(_YEAR.search, texts))
+        is_dated = header_words(name) & {"death", "died"} and any(year_in(t) > 0 for t in texts)
         if is_dated and (undated := table.unknown(name).sum()):
             table = table.noted(
                 f"{undated:,} row(s) have no {name!r}, and are taken as dead. If those animals are "

@@ -9,7 +9,7 @@ import pandas as pd
 
 from demog.core import checks
 from demog.core.arrays import Bools, Floats
-from demog.core.cells import header_words, is_called, plain
+from demog.core.cells import header_words, is_called, plain, year_in
 from demog.reading.tables import headers
 from demog.reading.tables.roles import either
 from demog.reading.tables.table import Table
@@ -114,7 +114,7 @@ def _may_be_one_animal(table: Table, name: str, ages: Floats | None) -> bool:
         return are_many
     free = [n for n in table.columns if table.roles.get(n) in (None, "filter")]
     blocks = [n for n in free if header_words(n) & headers.TIMES_AND_PLACES or table.holds_years(n)]
-    years = [table.each(n, _year) for n in blocks if table.mostly(n, lambda t: _year(t) > 0)]
+    years = [table.each(n, year_in) for n in blocks if table.mostly(n, lambda t: year_in(t) > 0)]
     who = table.columns[name].codes
 
     def agreement(values: Floats, within: float) -> float:
@@ -128,11 +128,6 @@ def _may_be_one_animal(table: Table, name: str, ages: Floats | None) -> bool:
     # One animal keeps its year of birth. Where numbers start from 1, only an exact one counts.
     within = 0.5 if years and 1 in table.floats(name) else 1
     return not agreement(years[0] - ages if years else ages, within) < 0.75
-
-
-def _year(text: str) -> float:
-    found = re.search(r"(1[89]|20)\d\d", text)
-    return float(found[0]) if found else np.nan
 
 
 def _speaks_of_animal(name: str) -> bool:
